@@ -1,0 +1,6 @@
+//! The internals of the `pathint` service, exposed for its tests and benchmarks only.
+//!
+//! Nothing here is a stable interface. What programs may rely on is HTTP, the command line, the
+//! configuration file and the store.
+
+pub mod model;

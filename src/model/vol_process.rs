@@ -1,0 +1,21 @@
+//! The second factor: dσ = ν dt + ε dz (Eq 18), stated relative to today's σ.
+
+use super::{Invalid, require_between};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct VolProcess {
+    /// ε/σ, per √year.
+    pub vol_of_vol: f64,
+    /// ρ between dS and dσ, on the state S rather than the quote.
+    pub correlation: f64,
+    /// ν/σ, per year.
+    pub vol_drift: f64,
+}
+
+impl VolProcess {
+    pub fn validate(&self) -> Result<(), Invalid> {
+        require_between("params.vol_of_vol", self.vol_of_vol, 0.0, 1e4)?;
+        require_between("params.correlation", self.correlation, -1.0, 1.0)?;
+        require_between("params.vol_drift", self.vol_drift, -1e4, 1e4)
+    }
+}
