@@ -4,3 +4,4 @@
 //! configuration file and the store.
 
 pub mod model;
+pub mod pricing;

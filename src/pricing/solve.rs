@@ -1,0 +1,128 @@
+//! The volatility at which a model gives a price.
+
+use super::closed_form::{normal_density, normal_tail};
+use super::wing::Terms;
+use super::{Spec, prices};
+use crate::model::{Exercise, Invalid, Side, require_between};
+
+/// The implied volatility of the European struck at the forward.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum AtmVol {
+    Normal(f64),
+    Black(f64),
+}
+
+/// Why no volatility gives a price.
+#[derive(Clone, Debug, PartialEq)]
+pub struct NoSolution {
+    /// `below_intrinsic`, `above_maximum`, `no_time_value`, or the code of a refused input.
+    pub code: &'static str,
+    /// The price limit that the quote breaks.
+    pub bound: Option<f64>,
+    pub detail: String,
+}
+
+impl From<Invalid> for NoSolution {
+    fn from(refusal: Invalid) -> Self {
+        Self { code: refusal.code, bound: None, detail: refusal.detail }
+    }
+}
+
+/// The `local_normal` at which the at-the-money European implies `target`; the spec's own is ignored.
+pub fn solve_atm(spec: &Spec, target: AtmVol) -> Result<f64, Invalid> {
+    let spec = Spec { exercise: Exercise::European, local_normal: 0.0, ..*spec };
+    spec.validate()?;
+    let terms = Terms::of(&spec);
+    let root = terms.years.sqrt();
+    let (field, vol, guess, value) = match target {
+        AtmVol::Normal(vol) => ("vol.atm_normal", vol, vol, vol * root * normal_density(0.0)),
+        AtmVol::Black(vol) => {
+            spec.market.require_positive_state()?;
+            let value = terms.forward * (1.0 - 2.0 * normal_tail(0.5 * vol * root));
+            ("vol.atm_black", vol, vol * terms.state, value)
+        }
+    };
+    require_between(field, vol, 0.0, 1e15)?;
+    if guess * root <= SMALLEST_DEVIATION * terms.state.abs() {
+        return Ok(guess);
+    }
+    let strike = spec.market.quote.to_quoted(terms.forward, spec.market.shift);
+    search(&spec, (strike, Side::Call), terms.discount * value, guess).map_err(|reason| {
+        let detail =
+            format!("no volatility of this model implies {field} = {vol:?}: {}", reason.detail);
+        Invalid::new("out_of_range", field, detail)
+    })
+}
+
+/// The `local_normal` at which the spec's model and exercise give `price`; the spec's own is ignored.
+pub fn implied_vol(spec: &Spec, strike: f64, side: Side, price: f64) -> Result<f64, NoSolution> {
+    let spec = Spec { local_normal: 0.0, ..*spec };
+    require_between("price", price, -1e15, 1e15)?;
+    let floor = prices(&spec, &[(strike, side)])?[0];
+    let terms = Terms::of(&spec);
+    let distance = (spec.market.state_at(strike) - terms.forward).abs();
+    let rounding = 8.0 * f64::EPSILON * if floor > 0.0 { strike.abs().max(floor) } else { 0.0 };
+    let refuse = |code, detail| Err(NoSolution { code, bound: Some(floor), detail });
+    if price < floor - rounding {
+        return refuse(
+            "below_intrinsic",
+            format!("price {price:?} is below {floor:?}, the value at zero volatility"),
+        );
+    }
+    if price <= floor + rounding {
+        return refuse(
+            "no_time_value",
+            format!("price {price:?} holds no time value, so it fixes no volatility"),
+        );
+    }
+    if terms.years == 0.0 {
+        return refuse(
+            "above_maximum",
+            format!("price {price:?} is above {floor:?}, the value at expiry"),
+        );
+    }
+    let guess = (2.5 * (price - floor) / terms.discount + 0.4 * distance) / terms.years.sqrt();
+    search(&spec, (strike, side), price, guess)
+}
+
+/// Of the state: below it, a strike cannot be placed within the distribution in double precision.
+const SMALLEST_DEVIATION: f64 = 1e-11;
+
+/// Brackets the price by doubling, then closes in by the Anderson-Björck form of false position.
+fn search(spec: &Spec, option: (f64, Side), price: f64, guess: f64) -> Result<f64, NoSolution> {
+    let value = |local_normal| prices(&Spec { local_normal, ..*spec }, &[option]).map(|all| all[0]);
+    let mut near = (guess, value(guess)? - price);
+    let mut far = near;
+    let mut factor: f64 = if near.1 < 0.0 { 1.25 } else { 0.8 };
+    for attempt in 0.. {
+        if near.1 == 0.0 || near.1.signum() != far.1.signum() {
+            break;
+        }
+        let vol = near.0 * factor;
+        let Some(found) = value(vol).ok().filter(|_| attempt < 24) else {
+            let bound = near.1 + price;
+            let (code, way) =
+                if factor > 1.0 { ("above_maximum", "above") } else { ("no_time_value", "below") };
+            let detail =
+                format!("price {price:?} is {way} {bound:?}, the limit of what the model reaches");
+            return Err(NoSolution { code, bound: Some(bound), detail });
+        };
+        (far, near) = (near, (vol, found - price));
+        factor = (factor * factor).clamp(0.5, 2.0);
+    }
+    for _ in 0..60 {
+        if near.1.abs() <= 1e-13 * price || (near.0 - far.0).abs() <= 1e-11 * near.0 {
+            break;
+        }
+        let vol = (near.0 * far.1 - far.0 * near.1) / (far.1 - near.1);
+        let miss = value(vol)? - price;
+        if miss.signum() == near.1.signum() {
+            let damping = 1.0 - miss / near.1;
+            far.1 *= if damping > 0.0 { damping } else { 0.5 };
+        } else {
+            far = near;
+        }
+        near = (vol, miss);
+    }
+    Ok(near.0)
+}

@@ -1,0 +1,81 @@
+//! The out-of-the-money option at a strike, from which parity (Eq 17) gives both sides.
+//!
+//! Working on that side keeps far strikes' small values from drowning in their intrinsic value.
+
+use super::{Greeks, Spec};
+
+/// Undiscounted, on the state axis: the call if the strike is at or above the forward, else the put.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Wing {
+    pub value: f64,
+    pub delta: f64,
+    pub gamma: f64,
+    pub by_local_normal: f64,
+    pub by_years: f64,
+    pub by_carry: f64,
+    pub by_vol_of_vol: f64,
+    pub by_correlation: f64,
+}
+
+/// A market on the state axis, with the exponentials that every strike shares.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Terms {
+    pub state: f64,
+    pub years: f64,
+    pub rate: f64,
+    pub carry: f64,
+    pub local_normal: f64,
+    /// e^{bT}.
+    pub growth: f64,
+    pub forward: f64,
+    pub discount: f64,
+    /// How r and b move with the quoted rate: each 0 or 1.
+    pub rate_by_rate: f64,
+    pub carry_by_rate: f64,
+}
+
+impl Terms {
+    pub fn of(spec: &Spec) -> Self {
+        let market = &spec.market;
+        let (rate, carry, years) = (market.discount_rate(), market.carry(), market.years);
+        let growth = (carry * years).exp();
+        Self {
+            state: market.state(),
+            years,
+            rate,
+            carry,
+            local_normal: spec.local_normal,
+            growth,
+            forward: market.state() * growth,
+            discount: (-rate * years).exp(),
+            rate_by_rate: f64::from(market.asset != crate::model::Asset::MarginedFuture),
+            carry_by_rate: f64::from(!market.asset.is_future()),
+        }
+    }
+
+    /// The z of the wing at `strike`.
+    pub fn wing_sign(&self, strike: f64) -> f64 {
+        if strike >= self.forward { 1.0 } else { -1.0 }
+    }
+
+    /// The European with payoff max(`sign`·(S − `strike`), 0).
+    pub fn european(&self, wing: &Wing, strike: f64, sign: f64) -> Greeks {
+        let held = if sign == self.wing_sign(strike) { 0.0 } else { sign };
+        let price = self.discount * (wing.value + held * (self.forward - strike));
+        let normal_vega = self.discount * wing.by_local_normal;
+        let by_carry = self.discount * (wing.by_carry + held * self.years * self.forward);
+        Greeks {
+            price,
+            delta: self.discount * (wing.delta + held * self.growth),
+            gamma: self.discount * wing.gamma,
+            theta: self.rate * price
+                - self.discount * (wing.by_years + held * self.carry * self.forward),
+            vega: normal_vega * self.state.abs(),
+            normal_vega,
+            rho: self.carry_by_rate * by_carry - self.rate_by_rate * self.years * price,
+            d_vol_of_vol: self.discount * wing.by_vol_of_vol,
+            d_correlation: self.discount * wing.by_correlation,
+            early_exercise: None,
+        }
+    }
+}
