@@ -3,5 +3,8 @@
 //! Nothing here is a stable interface. What programs may rely on is HTTP, the command line, the
 //! configuration file and the store.
 
+pub mod asa;
+pub mod fit;
+pub mod history;
 pub mod model;
 pub mod pricing;

@@ -1,0 +1,20 @@
+//! Fits the one- and two-factor models to a price history, by ASA on their likelihoods.
+
+mod filter;
+mod historical;
+mod indicator;
+mod one_factor;
+mod options;
+mod record;
+mod rolling;
+mod scaled;
+mod searcher;
+mod stderr;
+mod two_factor;
+mod warnings;
+mod window;
+
+pub use historical::fit;
+pub use indicator::{Indicator, IndicatorPoint};
+pub use options::{Estimator, FitModel, FitOptions, Prior};
+pub use record::{Exponent, Fit, FitError, FitParams, FitVol};

@@ -1,0 +1,47 @@
+//! What a user is told about a file or a fit.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+/// Something about the data that did not stop the work but should be looked at.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[schema(as = DataWarning)]
+pub struct Warning {
+    /// Stable, for programs.
+    pub code: String,
+    pub detail: String,
+}
+
+impl Warning {
+    pub fn new(code: &str, detail: impl Into<String>) -> Self {
+        Self { code: code.to_owned(), detail: detail.into() }
+    }
+}
+
+/// Why a file was refused. `detail` is a whole message, which names the line and the option.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{detail}")]
+pub struct ReadError {
+    pub code: &'static str,
+    /// Counted from 1; in a workbook, the row.
+    pub line: Option<usize>,
+    /// The read option that settles the matter.
+    pub option: Option<&'static str>,
+    pub detail: String,
+}
+
+impl ReadError {
+    pub(super) fn new(code: &'static str, detail: impl Into<String>) -> Self {
+        Self { code, line: None, option: None, detail: detail.into() }
+    }
+
+    pub(super) fn at(self, line: usize) -> Self {
+        Self { line: Some(line), detail: format!("line {line}: {}", self.detail), ..self }
+    }
+
+    pub(super) fn settled_by(self, option: &'static str, choices: &str) -> Self {
+        let flag = option.replace('_', "-");
+        let detail = format!("{}; set {option} (--{flag}) to {choices}", self.detail);
+        Self { option: Some(option), detail, ..self }
+    }
+}
