@@ -47,7 +47,11 @@ impl Moves {
 
 /// Weekends count only in a market that trades every day.
 pub(super) fn is_counted(date: Date, days_per_year: f64) -> bool {
-    days_per_year >= 365.0 || !matches!(date.weekday(), Weekday::Saturday | Weekday::Sunday)
+    days_per_year >= 365.0 || !is_weekend(date)
+}
+
+pub(super) fn is_weekend(date: Date) -> bool {
+    matches!(date.weekday(), Weekday::Saturday | Weekday::Sunday)
 }
 
 pub(super) fn are_consecutive(earlier: Date, later: Date) -> bool {

@@ -45,3 +45,26 @@ impl ReadError {
         Self { option: Some(option), detail, ..self }
     }
 }
+
+/// A user's text for a message: quoted, cut short, and free of control characters.
+pub(super) fn excerpt(text: &str) -> String {
+    const LONGEST: usize = 60;
+    let shown: String = text.chars().take(LONGEST).collect();
+    let cut = if shown.len() < text.len() { "…" } else { "" };
+    format!("{:?}", shown + cut)
+}
+
+/// The first few of `items`, and how many more there are.
+pub(super) fn list(items: impl ExactSizeIterator<Item = String>) -> String {
+    const MOST: usize = 12;
+    let more = items.len().saturating_sub(MOST);
+    let shown = items.take(MOST).collect::<Vec<_>>().join(", ");
+    if more == 0 { shown } else { format!("{shown} and {more} more") }
+}
+
+/// One warning for all the `lines` that share a fault, if there are any.
+pub(super) fn about_lines(code: &str, lines: &[usize], fault: &str) -> Option<Warning> {
+    let noun = if lines.len() == 1 { "line" } else { "lines" };
+    let detail = || format!("{noun} {}: {fault}", list(lines.iter().map(usize::to_string)));
+    (!lines.is_empty()).then(|| Warning::new(code, detail()))
+}

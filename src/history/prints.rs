@@ -1,0 +1,203 @@
+//! From the rows of a table to prints: each row is data, or is known to be something else.
+
+use jiff::civil::Date;
+
+use super::columns::Columns;
+use super::date_cell;
+use super::date_order::{self, Dated};
+use super::layout::Layout;
+use super::names::{Role, normalize_name, role};
+use super::number::{DecimalMark, is_missing, is_number, parse_number};
+use super::report::{ReadError, Warning, about_lines, excerpt};
+use super::table::{Evidence, Row};
+use super::{ReadOptions, contract};
+
+/// One row's price.
+pub struct Print<'a> {
+    pub row: Row<'a>,
+    pub date: Date,
+    pub time: Option<u32>,
+    pub contract: Option<String>,
+    pub value: f64,
+}
+
+pub struct Scanner<'a, 'b> {
+    pub layout: &'b Layout<'a>,
+    pub columns: Columns,
+    pub options: &'b ReadOptions,
+    pub warnings: &'b mut Vec<Warning>,
+}
+
+impl<'a> Scanner<'a, '_> {
+    /// The prints in the file's order, and the count of dated rows that have no price.
+    pub fn prints(mut self) -> Result<(Vec<Print<'a>>, usize), ReadError> {
+        let (rows, cells) = self.dated_rows()?;
+        self.check_widths(&rows)?;
+        let dates = date_order::resolve(&cells, self.options.date_order, self.warnings)?;
+        let mark = self.decimal_mark(&rows)?;
+        let (mut prints, mut errors) = (Vec::with_capacity(rows.len()), Vec::new());
+        for ((&row, dated), date) in rows.iter().zip(cells).zip(dates) {
+            let cell = row.get(self.columns.value);
+            match parse_number(cell, mark) {
+                Some(value) => {
+                    prints.push(Print { row, date, time: dated.cell.time, contract: None, value });
+                }
+                None if !is_missing(cell) => return Err(self.bad_number(row, mark)),
+                None if cell.starts_with('#') && !cell.starts_with("#N") => errors.push(row.line()),
+                None => {}
+            }
+        }
+        let fault = "a spreadsheet error stands for the price, so the date was left out";
+        self.warnings.extend(about_lines("error_cell", &errors, fault));
+        self.name_contracts(&mut prints)?;
+        let missing = rows.len() - prints.len();
+        Ok((prints, missing))
+    }
+
+    fn dated_rows(&mut self) -> Result<(Vec<Row<'a>>, Vec<Dated<'a>>), ReadError> {
+        let (mut rows, mut cells, mut others) = (Vec::new(), Vec::new(), Vec::new());
+        let after = self.layout.heading.map_or(0, Row::line);
+        for row in self.layout.table.rows().filter(|row| row.line() > after) {
+            let text = row.get(self.columns.date);
+            match date_cell::any(text) {
+                Some(cell) => {
+                    rows.push(row);
+                    cells.push(Dated { cell, text, line: row.line() });
+                }
+                None => others.push(row),
+            }
+        }
+        let span =
+            rows.first().map_or(0, |row| row.line())..rows.last().map_or(0, |row| row.line());
+        let mut skipped = Vec::new();
+        for row in others {
+            if self.is_worth_a_warning(row, span.contains(&row.line()), row.line() > span.end)? {
+                skipped.push(row.line());
+            }
+        }
+        self.warnings.extend(about_lines("skipped_row", &skipped, "left out for having no date"));
+        Ok((rows, cells))
+    }
+
+    /// Judges a row without a date. One that looks like damaged data is refused.
+    fn is_worth_a_warning(
+        &self,
+        row: Row,
+        is_inside: bool,
+        is_below: bool,
+    ) -> Result<bool, ReadError> {
+        let (text, value) = (row.get(self.columns.date), row.get(self.columns.value));
+        // A spreadsheet writes #### or #REF! for a date that it has lost.
+        let is_comment = row.get(0).starts_with('#') && !text.ends_with(['#', '!', 'A']);
+        if is_comment || (text.is_empty() && value.is_empty()) {
+            return Ok(false);
+        }
+        if is_inside && matches!(role(text), Role::Date | Role::Time) && !is_number(value) {
+            if normalize_name(value) == normalize_name(self.layout.heading_of(self.columns.value)) {
+                return Ok(false);
+            }
+            let detail = "a second table starts here, with other columns; keep one table to a file";
+            return Err(ReadError::new("second_table", detail).at(row.line()));
+        }
+        let starts_as_date = text.get(..10).and_then(date_cell::written).is_some();
+        let is_numeric = text.starts_with(|c: char| c.is_ascii_digit());
+        if (is_number(value) && (is_inside || is_numeric)) || (starts_as_date && is_inside) {
+            let name = excerpt(&self.layout.name_of(self.columns.date));
+            let detail =
+                format!("{} under {name} is not a date; correct or remove the row", excerpt(text));
+            return Err(ReadError::new("bad_date", detail).at(row.line()));
+        }
+        Ok(is_inside || is_numeric || (is_below && is_number(value)))
+    }
+
+    /// A separator too many or too few moves the price into another column.
+    fn check_widths(&mut self, rows: &[Row]) -> Result<(), ReadError> {
+        let (Some(separator), Some(first)) = (self.layout.table.separator(), rows.first()) else {
+            return Ok(());
+        };
+        let filled = |row: Row| row.cells().rposition(|cell| !cell.is_empty()).map_or(0, |i| i + 1);
+        let named = self.layout.heading.map_or(filled(*first), filled).max(self.columns.date + 1);
+        let overflows = |row: &&Row| row.cells().skip(named).any(is_number);
+        if let Some(row) = rows.iter().find(overflows).filter(|_| b", ".contains(&separator)) {
+            let detail = format!(
+                "the row has {} cells for {named} columns; put a number that holds {:?} in quotes, \
+                 or separate the cells with semicolons",
+                filled(*row),
+                char::from(separator)
+            );
+            return Err(ReadError::new("ragged_row", detail).at(row.line()));
+        }
+        let width = rows.iter().take(3).map(|row| row.cells().len()).max().unwrap_or(0).min(named);
+        let is_short =
+            |row: &&Row| row.cells().len() < width && is_number(row.get(self.columns.value));
+        let short: Vec<_> = rows.iter().filter(is_short).map(|row| row.line()).collect();
+        let fault = "the row has too few cells, so its price may be cut short or out of place";
+        self.warnings.extend(about_lines("short_row", &short, fault));
+        Ok(())
+    }
+
+    /// From the prices, or else from the numbers beside them.
+    fn decimal_mark(&mut self, rows: &[Row<'a>]) -> Result<DecimalMark, ReadError> {
+        if let Some(mark) = self.options.decimal {
+            return Ok(mark);
+        }
+        let (table, column) = (self.layout.table, self.columns.value);
+        let own = table.decimal_evidence(rows.iter().map(|row| row.get(column)));
+        let all = || table.decimal_evidence(rows.iter().flat_map(|row| row.cells()));
+        let evidence = if matches!(own, Evidence::Shown(_)) { own } else { all() };
+        if let Evidence::Shown(mark) = evidence {
+            return Ok(mark);
+        }
+        let row = rows
+            .iter()
+            .find(|row| row.get(column).contains([',', '.']) && is_number(row.get(column)));
+        let (line, cell) = row.map_or((1, ""), |row| (row.line(), row.get(column)));
+        let cause = format!("the mark in {} could be for decimals or for thousands", excerpt(cell));
+        let error = ReadError::new("ambiguous_decimal", cause).at(line);
+        let error = error.settled_by("decimal", "the decimal mark, point or comma");
+        let Some(mark) = own.mark() else { return Err(error) };
+        let detail = format!("the mark was taken to be for decimals; {}", error.detail);
+        self.warnings.push(Warning::new("assumed_decimal", detail));
+        Ok(mark)
+    }
+
+    fn bad_number(&self, row: Row, mark: DecimalMark) -> ReadError {
+        let cell = row.get(self.columns.value);
+        let name = excerpt(&self.layout.name_of(self.columns.value));
+        let cause = match is_number(cell) {
+            true => format!("has no decimal {mark:?} as the other prices do").to_lowercase(),
+            false => "is not a finite number".to_owned(),
+        };
+        let detail = format!("{} under {name} {cause}; correct or empty the cell", excerpt(cell));
+        ReadError::new("bad_number", detail).at(row.line())
+    }
+
+    fn name_contracts(&mut self, prints: &mut [Print<'a>]) -> Result<(), ReadError> {
+        let holds_futures = |&column: &usize| {
+            let name = |print: &Print<'a>| print.row.get(column);
+            prints.iter().all(|print| contract::delivery_month(name(print), print.date).is_some())
+                && prints.windows(2).any(|pair| name(&pair[0]) != name(&pair[1]))
+        };
+        let is_filled = |&column: &usize| prints.iter().any(|p| !p.row.get(column).is_empty());
+        let named = self.columns.contract.filter(is_filled);
+        let Some(column) = named.or_else(|| self.columns.symbol.filter(holds_futures)) else {
+            return Ok(());
+        };
+        // Expiry dates are respelled as ISO dates, which sort and which match between files.
+        let dated = |print: &Print<'a>| {
+            let text = print.row.get(column);
+            Some(Dated { cell: date_cell::written(text)?, text, line: print.row.line() })
+        };
+        let expiries = prints.iter().map(dated).collect::<Option<Vec<_>>>().unwrap_or_default();
+        let expiries = date_order::resolve(&expiries, self.options.date_order, self.warnings)?;
+        for (index, print) in prints.iter_mut().enumerate() {
+            let name = print.row.get(column);
+            if name.is_empty() || name.len() > 64 {
+                let detail = "the price needs a contract name of 1 to 64 characters";
+                return Err(ReadError::new("bad_contract", detail).at(print.row.line()));
+            }
+            print.contract = Some(expiries.get(index).map_or(name.to_owned(), Date::to_string));
+        }
+        Ok(())
+    }
+}
