@@ -4,7 +4,12 @@
 //! configuration file and the store.
 
 pub mod asa;
+pub mod cli;
+pub mod config;
 pub mod fit;
 pub mod history;
+pub mod http;
 pub mod model;
 pub mod pricing;
+pub mod service;
+pub mod store;

@@ -1,0 +1,79 @@
+//! `pathint check`
+
+use std::ops::ControlFlow;
+
+use anyhow::ensure;
+use jiff::Timestamp;
+
+use super::settings::block_on;
+use super::{ConfigArgs, output};
+use crate::config::Config;
+use crate::fit::{self, FitModel};
+use crate::service::offline;
+
+const EXAMPLES: &str = "\
+Examples:
+  pathint check --config desk.toml                   before a start or a SIGHUP
+  pathint check --config desk.toml --no-histories    where the data is out of reach
+
+The store is not opened, so uploaded history is left out.";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    #[command(flatten)]
+    config: ConfigArgs,
+    /// Check the settings only: do not read or fit the histories
+    #[arg(long)]
+    no_histories: bool,
+}
+
+pub fn run(args: Args) -> anyhow::Result<()> {
+    let config = args.config.origin().load()?;
+    for warning in config.warnings() {
+        output::note(&format!("warning: {warning}"));
+    }
+    if !args.no_histories && !config.underlyings.is_empty() {
+        check_histories(&config)?;
+    }
+    Ok(output::text("The configuration is valid.")?)
+}
+
+fn check_histories(config: &Config) -> anyhow::Result<()> {
+    let bar = output::progress_bar("fitting");
+    bar.set_length(config.underlyings.len() as u64);
+    let outcomes: Vec<_> =
+        bar.wrap_iter(config.underlyings.keys()).map(|id| try_fit(config, id)).collect();
+    drop(bar);
+    let header = ["underlying", "prices", "through", "spot", "x", "warnings"];
+    output::table(&header, outcomes.iter().flatten().cloned())?;
+    let failures: Vec<_> = outcomes.iter().filter_map(|outcome| outcome.as_ref().err()).collect();
+    failures.iter().for_each(|failure| output::note(&format!("error: {failure:#}")));
+    ensure!(
+        failures.is_empty(),
+        "{} of {} histories cannot be fitted",
+        failures.len(),
+        outcomes.len()
+    );
+    Ok(())
+}
+
+fn try_fit(config: &Config, id: &str) -> anyhow::Result<Vec<String>> {
+    let Some(series) = block_on(offline::configured_history(config, id))?? else {
+        return Ok([id, "", "", "", "", "no history is configured"].map(String::from).into());
+    };
+    let options = config.underlyings[id].fit_options(FitModel::OneFactor);
+    let fit = fit::fit(&series, &options, Timestamp::now(), |_| ControlFlow::Continue(()))
+        .map_err(|error| anyhow::anyhow!("{id}: {error}"))?;
+    let mut warnings: Vec<&str> =
+        fit.warnings.iter().map(|warning| warning.code.as_str()).collect();
+    warnings.dedup();
+    Ok(vec![
+        id.to_owned(),
+        series.observations().len().to_string(),
+        fit.data_through.to_string(),
+        fit.spot.to_string(),
+        format!("{:.3}", fit.params.x),
+        warnings.join(", "),
+    ])
+}

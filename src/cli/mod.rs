@@ -1,0 +1,70 @@
+//! The command line, one file a command.
+
+mod backup;
+mod check;
+mod completions;
+mod openapi;
+pub mod output;
+mod serve;
+mod settings;
+
+use std::io;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+pub use settings::ConfigArgs;
+
+const EXAMPLES: &str = "\
+Examples:
+  pathint                                 serve the demo on 127.0.0.1:8080
+  pathint serve --config desk.toml        serve your own underlyings
+  pathint help COMMAND                    a command's options and examples";
+
+/// Option strips with every Greek by path integration, from models fitted to history
+#[derive(Parser)]
+#[command(name = "pathint", version, after_help = EXAMPLES, args_conflicts_with_subcommands = true)]
+struct Cli {
+    #[command(subcommand)]
+    command: Option<Command>,
+    #[command(flatten)]
+    serve: serve::Args,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the service; also what `pathint` alone does
+    Serve(serve::Args),
+    /// Check a configuration and the histories that it names
+    Check(check::Args),
+    /// Copy the SQLite store, even while the service runs
+    Backup(backup::Args),
+    /// Print the OpenAPI document
+    Openapi,
+    /// Print a completion script for a shell
+    Completions(completions::Args),
+}
+
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let outcome = match cli.command.unwrap_or(Command::Serve(cli.serve)) {
+        Command::Serve(args) => serve::run(args),
+        Command::Check(args) => check::run(args),
+        Command::Backup(args) => backup::run(args),
+        Command::Openapi => openapi::run(),
+        Command::Completions(args) => completions::run(args),
+    };
+    match outcome {
+        Err(error) if !is_closed_pipe(&error) => {
+            output::note(&format!("error: {error:#}"));
+            ExitCode::FAILURE
+        }
+        _ => ExitCode::SUCCESS,
+    }
+}
+
+/// A reader such as `head` has all it wanted.
+fn is_closed_pipe(error: &anyhow::Error) -> bool {
+    let causes = error.chain().filter_map(|cause| cause.downcast_ref::<io::Error>());
+    causes.map(io::Error::kind).any(|kind| kind == io::ErrorKind::BrokenPipe)
+}

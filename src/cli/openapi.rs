@@ -1,0 +1,7 @@
+//! `pathint openapi`
+
+use super::output;
+
+pub fn run() -> anyhow::Result<()> {
+    Ok(output::json(&crate::http::openapi())?)
+}

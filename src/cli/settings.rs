@@ -1,0 +1,47 @@
+//! The flags that choose a configuration, for every command that needs one.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use super::output;
+use crate::config::Origin;
+use crate::service::{Book, MODELS, offline};
+
+#[derive(Clone, Debug, Default, clap::Args)]
+pub struct ConfigArgs {
+    /// The TOML configuration [default: the built-in demo]
+    #[arg(long, value_name = "FILE")]
+    pub config: Option<PathBuf>,
+    /// Where the SQLite store is kept [default: pathint-data, beside the configuration or here]
+    #[arg(long, value_name = "DIR")]
+    pub data_dir: Option<PathBuf>,
+}
+
+impl ConfigArgs {
+    pub fn origin(&self) -> Origin {
+        let text = |(name, value): (std::ffi::OsString, std::ffi::OsString)| {
+            (name.to_string_lossy().into_owned(), value.to_string_lossy().into_owned())
+        };
+        let environment = std::env::vars_os().map(text).collect();
+        Origin {
+            file: self.config.clone(),
+            environment,
+            listen: None,
+            data_dir: self.data_dir.clone(),
+        }
+    }
+
+    /// The book that a service would hold, with `underlying` fitted now.
+    pub fn book(&self, underlying: Option<&str>, two_factor: bool) -> anyhow::Result<Arc<Book>> {
+        let config = self.origin().load()?;
+        let Some(id) = underlying else { return Ok(Arc::new(Book::new(Arc::new(config)))) };
+        let bar = output::progress_bar("fitting");
+        let models = &MODELS[..if two_factor { 2 } else { 1 }];
+        let progress = |done: f64| bar.set_position((done * 1e3) as u64);
+        Ok(Arc::new(block_on(offline::book(config, id, models, progress))??))
+    }
+}
+
+pub fn block_on<T>(work: impl Future<Output = T>) -> std::io::Result<T> {
+    Ok(tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(work))
+}

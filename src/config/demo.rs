@@ -1,0 +1,15 @@
+//! The files of `config/` that are built into the binary.
+
+use std::path::Path;
+
+pub const CONFIG: &str = include_str!("../../config/default.toml");
+
+pub fn history(path: &Path) -> Option<&'static [u8]> {
+    Some(match path.to_str()? {
+        "demo/DEMO_RATE.csv" => include_bytes!("../../config/demo/DEMO_RATE.csv"),
+        "demo/EURGBP.csv" => include_bytes!("../../config/demo/EURGBP.csv"),
+        "demo/EURJPY.csv" => include_bytes!("../../config/demo/EURJPY.csv"),
+        "demo/EURUSD.csv" => include_bytes!("../../config/demo/EURUSD.csv"),
+        _ => return None,
+    })
+}

@@ -1,0 +1,283 @@
+//! The sections that configure the process rather than an underlying.
+
+use std::fmt;
+use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use serde::{Deserialize, Deserializer};
+
+use crate::model::{Invalid, require_between};
+
+const MEGABYTE: usize = 1 << 20;
+
+/// Text that must never reach a log or an answer.
+#[derive(Clone, PartialEq, Eq, Deserialize)]
+#[serde(transparent)]
+pub struct Secret(String);
+
+impl Secret {
+    pub fn expose(&self) -> &str {
+        &self.0
+    }
+}
+
+impl From<String> for Secret {
+    fn from(text: String) -> Self {
+        Self(text)
+    }
+}
+
+impl fmt::Debug for Secret {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str("(secret)")
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Server {
+    #[serde(deserialize_with = "address")]
+    pub listen: SocketAddr,
+    /// Names other than `localhost` by which clients may call a loopback listener.
+    #[serde(deserialize_with = "super::list")]
+    pub allowed_hosts: Vec<String>,
+    /// How long requests in flight may take to finish after SIGTERM.
+    pub drain_seconds: f64,
+}
+
+impl Default for Server {
+    fn default() -> Self {
+        let listen = (Ipv4Addr::LOCALHOST, 8080).into();
+        Self { listen, allowed_hosts: Vec::new(), drain_seconds: 20.0 }
+    }
+}
+
+impl Server {
+    pub fn is_loopback(&self) -> bool {
+        self.listen.ip().to_canonical().is_loopback()
+    }
+
+    /// Reads `host:port`, and prefers the IPv4 address of a name that has both kinds.
+    pub fn parse_address(text: &str) -> Result<SocketAddr, String> {
+        let found = text.to_socket_addrs().ok().and_then(|all| all.min_by_key(SocketAddr::is_ipv6));
+        found.ok_or_else(|| {
+            format!("{text:?} is no address to listen on: write it as 127.0.0.1:8080")
+        })
+    }
+}
+
+fn address<'de, D: Deserializer<'de>>(input: D) -> Result<SocketAddr, D::Error> {
+    Server::parse_address(&String::deserialize(input)?).map_err(serde::de::Error::custom)
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Auth {
+    pub read_token: Option<Secret>,
+    pub write_token: Option<Secret>,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Cache {
+    pub max_megabytes: u64,
+}
+
+impl Default for Cache {
+    fn default() -> Self {
+        Self { max_megabytes: 256 }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Storage {
+    /// A PostgreSQL address; without one the store is SQLite in `data_dir`.
+    pub url: Option<Secret>,
+    pub data_dir: PathBuf,
+}
+
+impl Default for Storage {
+    fn default() -> Self {
+        Self { url: None, data_dir: "pathint-data".into() }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Limits {
+    pub max_strikes: usize,
+    pub max_positions: usize,
+    pub max_quotes: usize,
+    pub max_scenarios: usize,
+    pub max_years: f64,
+    pub calibration_seconds: f64,
+    pub max_json_megabytes: usize,
+    pub max_history_megabytes: usize,
+    /// All the request bodies in memory at one time.
+    pub max_buffered_megabytes: usize,
+    pub max_connections: usize,
+    /// Heavy pricing requests that may wait for a thread.
+    pub max_queued: usize,
+    pub max_queued_calibrations: usize,
+    /// How long a client may stall while sending or receiving, or stay idle.
+    pub client_timeout_seconds: f64,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            max_strikes: 2_000,
+            max_positions: 50_000,
+            max_quotes: 2_000,
+            max_scenarios: 100,
+            max_years: 50.0,
+            calibration_seconds: 60.0,
+            max_json_megabytes: 8,
+            max_history_megabytes: 64,
+            max_buffered_megabytes: 256,
+            max_connections: 1_000,
+            max_queued: 64,
+            max_queued_calibrations: 8,
+            client_timeout_seconds: 15.0,
+        }
+    }
+}
+
+impl Limits {
+    pub fn json_bytes(&self) -> usize {
+        self.max_json_megabytes * MEGABYTE
+    }
+
+    pub fn history_bytes(&self) -> usize {
+        self.max_history_megabytes * MEGABYTE
+    }
+
+    /// Never less than the largest body, which could otherwise not be read at all.
+    pub fn buffered_bytes(&self) -> usize {
+        (self.max_buffered_megabytes * MEGABYTE).max(self.json_bytes()).max(self.history_bytes())
+    }
+
+    pub fn client_timeout(&self) -> Duration {
+        Duration::from_secs_f64(self.client_timeout_seconds)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Compute {
+    /// For American, two-factor and portfolio work; default one per core.
+    pub pricing_threads: usize,
+    /// For each kind of fit and for calibrations; default half the cores.
+    pub background_threads: usize,
+    /// The Unix niceness of the background threads.
+    pub background_nice: i32,
+}
+
+impl Default for Compute {
+    fn default() -> Self {
+        let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
+        Self { pricing_threads: cores, background_threads: cores.div_ceil(2), background_nice: 10 }
+    }
+}
+
+/// How a history is fetched from a URL.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Fetch {
+    pub timeout_seconds: f64,
+    pub retries: u32,
+    /// The wait before the first retry, doubled for each further one.
+    pub backoff_seconds: f64,
+}
+
+impl Default for Fetch {
+    fn default() -> Self {
+        Self { timeout_seconds: 20.0, retries: 2, backoff_seconds: 1.0 }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct BaselineLimits {
+    /// The price gap between the two models that draws a warning, in standard deviations.
+    pub max_gap: f64,
+}
+
+impl Default for BaselineLimits {
+    fn default() -> Self {
+        Self { max_gap: 0.05 }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum LogFormat {
+    #[default]
+    Text,
+    Json,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Log {
+    pub format: LogFormat,
+    /// `error`, `warn`, `info` or `debug`, which adds a line for every request.
+    #[serde(deserialize_with = "level")]
+    pub level: tracing::Level,
+}
+
+impl Default for Log {
+    fn default() -> Self {
+        Self { format: LogFormat::Text, level: tracing::Level::INFO }
+    }
+}
+
+fn level<'de, D: Deserializer<'de>>(input: D) -> Result<tracing::Level, D::Error> {
+    let refusal = |_| serde::de::Error::custom("expected error, warn, info or debug");
+    String::deserialize(input)?.parse().map_err(refusal)
+}
+
+/// Checks the ranges of everything outside `underlyings`.
+pub(super) fn validate(config: &super::Config) -> Result<(), Invalid> {
+    let super::Config { server, auth, cache, limits, compute, fetch, baseline, .. } = config;
+    let ranges = [
+        ("server.drain_seconds", server.drain_seconds, 0.0, 3600.0),
+        ("cache.max_megabytes", cache.max_megabytes as f64, 0.0, 1e7),
+        ("limits.max_strikes", limits.max_strikes as f64, 1.0, 1e6),
+        ("limits.max_positions", limits.max_positions as f64, 1.0, 1e8),
+        ("limits.max_quotes", limits.max_quotes as f64, 1.0, 1e6),
+        ("limits.max_scenarios", limits.max_scenarios as f64, 0.0, 1e6),
+        ("limits.max_years", limits.max_years, 0.01, 200.0),
+        ("limits.calibration_seconds", limits.calibration_seconds, 0.01, 86_400.0),
+        ("limits.max_json_megabytes", limits.max_json_megabytes as f64, 1.0, 2047.0),
+        ("limits.max_history_megabytes", limits.max_history_megabytes as f64, 1.0, 2047.0),
+        ("limits.max_buffered_megabytes", limits.max_buffered_megabytes as f64, 1.0, 1e6),
+        ("limits.max_connections", limits.max_connections as f64, 1.0, 1e7),
+        ("limits.max_queued", limits.max_queued as f64, 0.0, 1e6),
+        ("limits.max_queued_calibrations", limits.max_queued_calibrations as f64, 0.0, 1e6),
+        ("limits.client_timeout_seconds", limits.client_timeout_seconds, 0.1, 3600.0),
+        ("compute.pricing_threads", compute.pricing_threads as f64, 1.0, 1024.0),
+        ("compute.background_threads", compute.background_threads as f64, 1.0, 1024.0),
+        ("compute.background_nice", compute.background_nice.into(), 0.0, 19.0),
+        ("fetch.timeout_seconds", fetch.timeout_seconds, 0.1, 3600.0),
+        ("fetch.retries", fetch.retries.into(), 0.0, 10.0),
+        ("fetch.backoff_seconds", fetch.backoff_seconds, 0.0, 600.0),
+        ("baseline.max_gap", baseline.max_gap, 0.0, 1e6),
+    ];
+    for (key, value, low, high) in ranges {
+        require_between(key, value, low, high)?;
+    }
+    for (key, token) in
+        [("auth.read_token", &auth.read_token), ("auth.write_token", &auth.write_token)]
+    {
+        let sendable = |text: &str| !text.is_empty() && text.bytes().all(|b| b.is_ascii_graphic());
+        if token.as_ref().is_some_and(|token| !sendable(token.expose())) {
+            let detail = format!("{key} must be printable ASCII without spaces, or left out");
+            return Err(Invalid::new("invalid_value", key, detail));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,227 @@
+//! One `[underlyings.ID]` table.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+use jiff::civil::Time;
+use jiff::tz::TimeZone;
+use serde::{Deserialize, Deserializer};
+
+use super::{Secret, demo};
+use crate::fit::{Estimator, FitModel, FitOptions, Prior};
+use crate::history::{DateOrder, DecimalMark, ReadOptions};
+use crate::model::{
+    Asset, Cutoffs, Exercise, Invalid, Market, Quote, require_between, require_positive,
+};
+
+const LONGEST_ID: usize = 100;
+
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct UnderlyingConfig {
+    pub description: Option<String>,
+    pub quote: Quote,
+    pub asset: Asset,
+    pub rate: Option<f64>,
+    pub dividend_yield: Option<f64>,
+    pub foreign_rate: Option<f64>,
+    pub shift: f64,
+    pub exercise: Exercise,
+    pub multiplier: f64,
+    #[serde(deserialize_with = "super::time_zone")]
+    pub timezone: TimeZone,
+    /// `None` is the end of the day.
+    pub expiry_time: Option<Time>,
+    #[serde(deserialize_with = "super::list")]
+    pub expiries: Vec<String>,
+
+    pub history: Option<HistorySource>,
+    pub column: Option<String>,
+    pub date_order: Option<DateOrder>,
+    pub decimal: Option<DecimalMark>,
+    pub sheet: Option<String>,
+    pub stale_after_days: f64,
+
+    pub position: usize,
+    pub window: usize,
+    pub days_per_year: f64,
+    pub s0: Option<f64>,
+    pub s_inf: Option<f64>,
+    pub cutoffs: Cutoffs,
+    pub estimator: Estimator,
+    #[serde(deserialize_with = "prior")]
+    pub prior: Option<Prior>,
+    pub seed: u64,
+    /// Moves between two points of the x-indicator.
+    pub indicator_step: usize,
+}
+
+impl Default for UnderlyingConfig {
+    fn default() -> Self {
+        let fit = FitOptions::default();
+        Self {
+            description: None,
+            quote: fit.quote,
+            asset: Asset::default(),
+            rate: None,
+            dividend_yield: None,
+            foreign_rate: None,
+            shift: fit.shift,
+            exercise: Exercise::default(),
+            multiplier: 1.0,
+            timezone: TimeZone::UTC,
+            expiry_time: None,
+            expiries: ["1M", "3M", "6M", "1Y"].map(String::from).into(),
+            history: None,
+            column: None,
+            date_order: None,
+            decimal: None,
+            sheet: None,
+            // Thursday's close still serves on the Tuesday after Easter.
+            stale_after_days: 5.0,
+            position: fit.position,
+            window: fit.window,
+            days_per_year: fit.days_per_year,
+            s0: fit.s0,
+            s_inf: fit.s_inf,
+            cutoffs: fit.cutoffs,
+            estimator: fit.estimator,
+            prior: fit.prior,
+            seed: fit.seed,
+            indicator_step: 21,
+        }
+    }
+}
+
+impl UnderlyingConfig {
+    /// A stock's dividend yield or a currency's foreign rate.
+    pub fn yield_rate(&self) -> f64 {
+        self.dividend_yield.or(self.foreign_rate).unwrap_or(0.0)
+    }
+
+    /// The rates that prices depend on and that are taken as 0 because nobody gave them.
+    pub fn unset_rates(&self) -> Vec<&'static str> {
+        let rate = self.rate.is_none() && self.asset != Asset::MarginedFuture;
+        let foreign = self.foreign_rate.is_none() && self.asset == Asset::Currency;
+        [rate.then_some("rate"), foreign.then_some("foreign_rate")].into_iter().flatten().collect()
+    }
+
+    /// This underlying at `spot` and `rate`, on its expiry day.
+    pub fn market(&self, spot: f64, rate: f64) -> Market {
+        let Self { quote, asset, shift, .. } = *self;
+        Market { quote, asset, spot, shift, rate, yield_rate: self.yield_rate(), years: 0.0 }
+    }
+
+    pub fn is_demo(&self) -> bool {
+        matches!(self.history, Some(HistorySource::BuiltIn(_)))
+    }
+
+    pub fn read_options(&self) -> ReadOptions {
+        let Self { date_order, decimal, .. } = *self;
+        ReadOptions { column: self.column.clone(), date_order, decimal, sheet: self.sheet.clone() }
+    }
+
+    pub fn fit_options(&self, model: FitModel) -> FitOptions {
+        FitOptions {
+            model,
+            estimator: self.estimator,
+            quote: self.quote,
+            shift: self.shift,
+            position: self.position,
+            days_per_year: self.days_per_year,
+            window: self.window,
+            s0: self.s0,
+            s_inf: self.s_inf,
+            cutoffs: self.cutoffs,
+            prior: self.prior,
+            seed: self.seed,
+            ..FitOptions::default()
+        }
+    }
+
+    pub(super) fn validate(&self, id: &str) -> Result<(), Invalid> {
+        let refuse = |key: &str, detail: &str| Err(Invalid::new("invalid_value", key, detail));
+        if id.is_empty() || id.len() > LONGEST_ID || id.contains(char::is_control) {
+            return refuse("id", &format!("an id is 1 to {LONGEST_ID} bytes of printable text"));
+        }
+        if self.dividend_yield.is_some() && self.asset != Asset::Stock {
+            return refuse("dividend_yield", "dividend_yield needs asset = \"stock\"");
+        }
+        if self.foreign_rate.is_some() && self.asset != Asset::Currency {
+            return refuse("foreign_rate", "foreign_rate needs asset = \"currency\"");
+        }
+        self.fit_options(FitModel::OneFactor).validate()?;
+        self.market(1.0, self.rate.unwrap_or(0.0)).validate()?;
+        require_positive("multiplier", self.multiplier)?;
+        require_between("stale_after_days", self.stale_after_days, 0.0, 1e6)?;
+        require_between("indicator_step", self.indicator_step as f64, 1.0, 1e5)
+    }
+}
+
+/// Reads `{ mean = 0.5, sd = 0.5 }` or `"off"`.
+fn prior<'de, D: Deserializer<'de>>(input: D) -> Result<Option<Prior>, D::Error> {
+    // Through the loader's own value, which takes numbers from the environment's text.
+    let value = config::Value::deserialize(input)?;
+    if matches!(value.to_string().as_str(), "off" | "false") {
+        return Ok(None);
+    }
+    value.try_deserialize().map(Some).map_err(|error| {
+        serde::de::Error::custom(format!("write {{ mean = 0.5, sd = 0.5 }} or \"off\": {error}"))
+    })
+}
+
+/// Where a history is read from before each fit.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(try_from = "String")]
+pub enum HistorySource {
+    File(PathBuf),
+    Url(Secret),
+    BuiltIn(Sample),
+}
+
+impl TryFrom<String> for HistorySource {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        if !text.contains("://") {
+            return Ok(Self::File(text.into()));
+        }
+        match text.parse::<ureq::http::Uri>() {
+            Ok(url) if matches!(url.scheme_str(), Some("http" | "https")) => {
+                Ok(Self::Url(text.into()))
+            }
+            _ => Err("expected the path of a file, or a well-formed http or https address"),
+        }
+    }
+}
+
+impl HistorySource {
+    /// Starts a relative path at the configuration's `folder`; without one it names a built-in file.
+    pub(super) fn start_at(&mut self, folder: Option<&Path>) {
+        let Self::File(path) = self else { return };
+        match (folder, demo::history(path)) {
+            (Some(folder), _) => *path = folder.join(&path),
+            (None, Some(bytes)) => *self = Self::BuiltIn(Sample(bytes)),
+            (None, None) => {}
+        }
+    }
+}
+
+/// Of an address only the host is shown: a key can hide in any other part.
+impl fmt::Display for HistorySource {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::File(path) => path.display().fmt(out),
+            Self::Url(url) => {
+                let url: ureq::http::Uri = url.expose().parse().unwrap_or_default();
+                let (scheme, host) = (url.scheme_str(), url.host());
+                write!(out, "{}://{}/…", scheme.unwrap_or_default(), host.unwrap_or_default())
+            }
+            Self::BuiltIn(_) => out.write_str("the built-in demo"),
+        }
+    }
+}
+
+/// A history built into the binary.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Sample(pub &'static [u8]);

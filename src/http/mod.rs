@@ -1,0 +1,13 @@
+//! The HTTP interface: routes, their OpenAPI description, errors, tokens and limits.
+
+pub mod auth;
+pub mod extract;
+mod middleware;
+mod operator;
+mod problem;
+mod routes;
+mod server;
+mod spec;
+
+pub use routes::{openapi, router};
+pub use server::serve;

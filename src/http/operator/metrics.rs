@@ -1,0 +1,109 @@
+//! Prometheus metrics.
+
+use std::fmt::Write;
+use std::sync::{Arc, LazyLock};
+use std::time::Duration;
+
+use axum::extract::State;
+use axum::http::header;
+use axum::response::IntoResponse;
+use jiff::Timestamp;
+use metrics_exporter_prometheus::{Matcher, PrometheusBuilder, PrometheusHandle};
+
+use crate::service::{JobStatus, MODELS, Service, Status, model_name};
+
+const REQUEST_BUCKETS: [f64; 14] =
+    [1e-4, 2.5e-4, 5e-4, 1e-3, 2.5e-3, 5e-3, 0.01, 0.025, 0.1, 0.25, 1.0, 2.5, 10.0, 60.0];
+const FIT_BUCKETS: [f64; 8] = [0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 60.0, 300.0];
+
+static RECORDER: LazyLock<PrometheusHandle> = LazyLock::new(|| {
+    let fits = Matcher::Full("pathint_fit_duration_seconds".into());
+    let recorder = PrometheusBuilder::new()
+        .set_buckets(&REQUEST_BUCKETS)
+        .and_then(|builder| builder.set_buckets_for_metric(fits, &FIT_BUCKETS))
+        .and_then(PrometheusBuilder::install_recorder)
+        .expect("the buckets are not empty, and nothing else installs a recorder");
+    metrics::describe_histogram!(
+        "pathint_http_request_duration_seconds",
+        "Time to answer a request."
+    );
+    metrics::describe_histogram!(
+        "pathint_fit_duration_seconds",
+        "Time to read a history and fit it."
+    );
+    metrics::describe_counter!("pathint_fit_runs_total", "Fits run by this process.");
+    metrics::describe_counter!("pathint_cache_requests_total", "Strips asked of the cache.");
+    metrics::describe_counter!("pathint_queue_refusals_total", "Requests refused by a full queue.");
+    // A counter that first appears at 1 shows no increase, and would miss its alert.
+    for model in MODELS.map(model_name) {
+        metrics::counter!("pathint_fit_runs_total", "model" => model, "result" => "failed")
+            .absolute(0);
+    }
+    recorder
+});
+
+/// Starts recording. Samples are folded into their buckets regularly, or they would pile up.
+pub fn install(service: &Service) {
+    let recorder = &*RECORDER;
+    service.spawn(async move {
+        loop {
+            tokio::time::sleep(Duration::from_secs(2)).await;
+            recorder.run_upkeep();
+        }
+    });
+}
+
+/// Metrics for Prometheus
+#[utoipa::path(get, path = "/metrics", tag = "operations", operation_id = "get_metrics",
+    responses((status = 200, description = "The text format.", body = String, content_type = "text/plain")))]
+pub async fn scrape(State(service): State<Arc<Service>>) -> impl IntoResponse {
+    let now = Timestamp::now();
+    let text = RECORDER.render() + &gauges(&service.status(now), now);
+    ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text)
+}
+
+/// Written afresh for each scrape, so that an underlying that is removed leaves no series behind.
+fn gauges(status: &Status, now: Timestamp) -> String {
+    let mut text = String::new();
+    let mut gauge = |name: &str, help: &str, samples: Vec<(String, f64)>| {
+        let _ = writeln!(text, "# HELP {name} {help}\n# TYPE {name} gauge");
+        for (labels, value) in samples {
+            let _ = writeln!(text, "{name}{labels} {value}");
+        }
+    };
+    let flag = |is_set: bool| f64::from(u8::from(is_set));
+    let single = |is_set| vec![(String::new(), flag(is_set))];
+    let label =
+        |id: &str| format!("underlying=\"{}\"", id.replace('\\', r"\\").replace('"', "\\\""));
+    let per_job = |value: &dyn Fn(&JobStatus) -> Option<f64>| {
+        let jobs = status.underlyings.iter().flat_map(|(id, both)| {
+            MODELS.into_iter().zip([&both.one_factor, &both.two_factor]).map(move |job| (id, job))
+        });
+        jobs.filter_map(|(id, (model, job))| {
+            Some((format!("{{{},model=\"{}\"}}", label(id), model_name(model)), value(job)?))
+        })
+        .collect()
+    };
+    let age =
+        |job: &JobStatus| Some(now.duration_since(job.fit.as_ref()?.fitted_at).as_secs() as f64);
+    let gaps = status
+        .underlyings
+        .iter()
+        .map(|(id, both)| (format!("{{{}}}", label(id)), flag(!both.warnings.is_empty())));
+
+    gauge("pathint_healthy", "1 if /fit/status says healthy.", single(status.healthy));
+    gauge("pathint_store_up", "1 if the store answers.", single(status.store_error.is_none()));
+    gauge("pathint_fit_age_seconds", "Age of the last good fit.", per_job(&age));
+    gauge(
+        "pathint_fit_failed",
+        "1 if the last run failed.",
+        per_job(&|job| Some(flag(job.error.is_some()))),
+    );
+    gauge("pathint_fit_stale", "1 if the fit is stale.", per_job(&|job| Some(flag(job.stale))));
+    gauge(
+        "pathint_baseline_gap_exceeded",
+        "1 if the models differ by more than baseline.max_gap.",
+        gaps.collect(),
+    );
+    text
+}

@@ -1,0 +1,7 @@
+//! The routes for running the service rather than for pricing.
+
+pub mod fits;
+pub mod history;
+pub mod metrics;
+pub mod probes;
+pub mod underlyings;

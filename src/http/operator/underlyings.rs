@@ -1,0 +1,169 @@
+//! What can be priced, and its live mark.
+
+use std::sync::Arc;
+
+use axum::Json;
+use axum::extract::State;
+use jiff::Timestamp;
+use jiff::civil::{Date, Time};
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+
+use crate::fit::{Fit, FitModel};
+use crate::http::auth::Writer;
+use crate::http::extract::{self, Path};
+use crate::model::{Asset, Exercise, Quote};
+use crate::service::{Failure, Service, Underlying};
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Path)]
+pub struct Id {
+    /// The underlying, as the configuration names it.
+    #[param(example = "EURUSD")]
+    pub id: String,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct UnderlyingList {
+    /// By id.
+    underlyings: Vec<UnderlyingView>,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+enum SpotSource {
+    /// Set by `PUT /underlyings/{id}/spot`.
+    Mark,
+    /// The last price in the fitted history.
+    History,
+}
+
+#[derive(Serialize, ToSchema)]
+#[schema(as = Underlying)]
+pub struct UnderlyingView {
+    id: String,
+    description: Option<String>,
+    quote: Quote,
+    asset: Asset,
+    /// The default of price requests.
+    exercise: Exercise,
+    /// Money per unit of the quote, for one contract.
+    multiplier: f64,
+    expiries: Vec<String>,
+    timezone: String,
+    /// When in the day options expire; null for its end.
+    #[schema(value_type = Option<String>)]
+    expiry_time: Option<Time>,
+    /// As quoted; null until there is a mark or a fit.
+    spot: Option<f64>,
+    spot_source: Option<SpotSource>,
+    /// When the mark was set, if it is the spot.
+    #[schema(value_type = Option<String>, format = DateTime)]
+    marked_at: Option<Timestamp>,
+    /// The date of the last price in the fitted history.
+    #[schema(value_type = Option<String>, format = Date)]
+    close_date: Option<Date>,
+    /// Continuously compounded, per year.
+    rate: f64,
+    /// Stocks only.
+    dividend_yield: Option<f64>,
+    /// Currencies only.
+    foreign_rate: Option<f64>,
+    /// The last good one-factor fit.
+    fit: Option<Arc<Fit>>,
+    two_factor_fit: Option<Arc<Fit>>,
+    /// Whether the one-factor fit is stale.
+    stale: bool,
+}
+
+impl UnderlyingView {
+    fn new(underlying: &Underlying) -> Self {
+        let (config, spot, marked_at) =
+            (&underlying.config, underlying.spot(), underlying.marked_at());
+        Self {
+            id: underlying.id.clone(),
+            description: config.description.clone(),
+            quote: config.quote,
+            asset: config.asset,
+            exercise: config.exercise,
+            multiplier: config.multiplier,
+            expiries: config.expiries.clone(),
+            timezone: config.timezone.iana_name().unwrap_or("UTC").to_owned(),
+            expiry_time: config.expiry_time,
+            spot,
+            spot_source: spot.map(|_| marked_at.map_or(SpotSource::History, |_| SpotSource::Mark)),
+            marked_at,
+            close_date: underlying.close().map(|close| close.date),
+            rate: underlying.rate(),
+            dividend_yield: (config.asset == Asset::Stock).then(|| config.yield_rate()),
+            foreign_rate: (config.asset == Asset::Currency).then(|| config.yield_rate()),
+            fit: underlying.job(FitModel::OneFactor).fit.clone(),
+            two_factor_fit: underlying.job(FitModel::TwoFactor).fit.clone(),
+            stale: underlying.is_stale(FitModel::OneFactor, Timestamp::now()),
+        }
+    }
+}
+
+type Answer = Result<Json<UnderlyingView>, Failure>;
+
+fn view(service: &Service, id: &str) -> Answer {
+    service.book().get(id).map(UnderlyingView::new).map(Json)
+}
+
+/// Everything that can be priced
+#[utoipa::path(get, path = "/underlyings", tag = "underlyings", operation_id = "list_underlyings",
+    responses((status = 200, description = "Each with its spot and fits.", body = UnderlyingList)))]
+pub async fn list(State(service): State<Arc<Service>>) -> Json<UnderlyingList> {
+    Json(UnderlyingList {
+        underlyings: service.book().underlyings().map(UnderlyingView::new).collect(),
+    })
+}
+
+/// One underlying
+#[utoipa::path(get, path = "/underlyings/{id}", tag = "underlyings", operation_id = "get_underlying", params(Id),
+    responses((status = 200, description = "With its spot and fits.", body = UnderlyingView)))]
+pub async fn show(State(service): State<Arc<Service>>, Path(Id { id }): Path<Id>) -> Answer {
+    view(&service, &id)
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(example = json!({"spot": 1.095}))]
+pub struct MarkRequest {
+    /// As quoted.
+    spot: f64,
+    /// Continuously compounded, per year. Left out, the rate stays as it is.
+    #[schema(minimum = -1.0, maximum = 1.0)]
+    rate: Option<f64>,
+}
+
+/// Set the live mark
+///
+/// The spot holds until the next mark, or until the history has a close of a later day. The rate
+/// holds until it is set again or cleared. Needs write access.
+#[utoipa::path(put, path = "/underlyings/{id}/spot", tag = "underlyings", operation_id = "set_spot", params(Id),
+    request_body = MarkRequest,
+    responses((status = 200, description = "The mark is stored.", body = UnderlyingView)))]
+pub async fn set_spot(
+    State(service): State<Arc<Service>>,
+    Path(Id { id }): Path<Id>,
+    _: Writer,
+    extract::Json(mark): extract::Json<MarkRequest>,
+) -> Answer {
+    service.set_mark(&id, mark.spot, mark.rate).await?;
+    view(&service, &id)
+}
+
+/// Clear the live mark
+///
+/// Goes back to the history's last price and the configured rate. Needs write access.
+#[utoipa::path(delete, path = "/underlyings/{id}/spot", tag = "underlyings", operation_id = "clear_spot", params(Id),
+    responses((status = 200, description = "The mark is gone.", body = UnderlyingView)))]
+pub async fn clear_spot(
+    State(service): State<Arc<Service>>,
+    Path(Id { id }): Path<Id>,
+    _: Writer,
+) -> Answer {
+    service.clear_mark(&id).await?;
+    view(&service, &id)
+}

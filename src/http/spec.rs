@@ -1,0 +1,69 @@
+//! The parts of the OpenAPI document that every route shares: the tokens and the errors.
+
+use utoipa::OpenApi as _;
+use utoipa::openapi::header::HeaderBuilder;
+use utoipa::openapi::path::Operation;
+use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityRequirement, SecurityScheme};
+use utoipa::openapi::{Content, Object, OpenApi, Ref, ResponseBuilder, Type};
+
+use super::auth;
+use super::problem::{self, Problem};
+
+#[derive(utoipa::OpenApi)]
+#[openapi(
+    info(
+        title = "pathint",
+        description = "Option strips with every Greek by the path integral PATHINT, from models \
+                       fitted by Adaptive Simulated Annealing.\n\nRates and volatilities are \
+                       fractions per year, so 4% is 0.04. A JSON body is read whatever its \
+                       content type. Errors are RFC 9457 problem documents. Every answer carries \
+                       an `X-Request-Id`."
+    ),
+    components(schemas(Problem))
+)]
+struct Base;
+
+pub fn base() -> OpenApi {
+    Base::openapi()
+}
+
+/// Adds the security scheme, and to each operation the errors that it can give.
+pub fn complete(mut spec: OpenApi) -> OpenApi {
+    let bearer = SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer));
+    spec.components.get_or_insert_default().add_security_scheme("token", bearer);
+    for (route, item) in spec.paths.paths.iter_mut().filter(|(route, _)| !auth::is_public(route)) {
+        let operations = [&mut item.get, &mut item.post, &mut item.put, &mut item.delete];
+        operations.into_iter().flatten().for_each(|operation| protect(operation, route));
+    }
+    spec
+}
+
+fn protect(operation: &mut Operation, route: &str) {
+    // The empty requirement says that a token is needed only where one is configured.
+    let token = SecurityRequirement::new("token", [""; 0]);
+    operation.security = Some(vec![SecurityRequirement::default(), token]);
+
+    let has_body = operation.request_body.is_some();
+    let has_input = has_body || operation.parameters.is_some() || route.contains('{');
+    let errors = [
+        ("400", has_body, "The body cannot be read."),
+        ("401", true, "A token is needed."),
+        ("403", true, "The token, the origin or the host name does not allow this."),
+        ("404", has_input, "There is no such underlying, or nothing under that name."),
+        ("408", has_body, "The body arrived too slowly."),
+        ("413", has_input, "The request is over a limit."),
+        ("422", has_input, "A value is bad, missing or unknown; `field` names it."),
+        ("503", true, "There is no fit yet, a queue is full or the store is away."),
+    ];
+    for (status, _, description) in errors.into_iter().filter(|(_, applies, _)| *applies) {
+        let body = Content::new(Some(Ref::from_schema_name("Problem")));
+        let mut response =
+            ResponseBuilder::new().description(description).content(problem::CONTENT_TYPE, body);
+        if status == "503" {
+            let seconds = HeaderBuilder::new().schema(Some(Object::with_type(Type::Integer)));
+            response = response
+                .header("Retry-After", seconds.description(Some("Seconds to wait.")).build());
+        }
+        operation.responses.responses.entry(status.to_owned()).or_insert(response.build().into());
+    }
+}

@@ -1,0 +1,66 @@
+//! The book for a command that prices without a server.
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+
+use super::jobs::fit_sources;
+use super::sources::Sources;
+use super::{Book, Failure, FailureKind};
+use crate::config::Config;
+use crate::fit::FitModel;
+use crate::history::Series;
+use crate::store::Store;
+
+/// Fits `id` now. Marks, uploads and saved calibrations come from the store if there is one, and
+/// the fit is not written to it. `progress` is told the share of each fit that is done.
+pub async fn book(
+    config: Config,
+    id: &str,
+    models: &[FitModel],
+    mut progress: impl FnMut(f64),
+) -> Result<Book, Failure> {
+    let mut book = Book::new(Arc::new(config));
+    let own = Arc::clone(&book.get(id)?.config);
+    let store = existing_store(&book.config).await?;
+    if let Some(store) = &store {
+        book.apply(&store.exchange(Vec::new(), 0).await?.records)?;
+    }
+    for &model in models {
+        let sources = Sources::gather(id, &own, &book.config, store.as_ref()).await?;
+        let fitted = fit_sources(sources, &own, model, Timestamp::now(), |done| {
+            progress(done);
+            ControlFlow::Continue(())
+        });
+        let fitted = fitted.map_err(|cause| failed(id, &cause))?;
+        if let Some(index) = book.position(id) {
+            Arc::make_mut(&mut book.underlyings[index]).adopt(
+                model,
+                Some(fitted),
+                &book.config.schedule,
+            );
+        }
+    }
+    Ok(book)
+}
+
+/// The history in the configured file or address of `id`, without uploads.
+pub async fn configured_history(config: &Config, id: &str) -> Result<Option<Series>, Failure> {
+    let Some(own) = config.underlyings.get(id).filter(|own| own.history.is_some()) else {
+        return Ok(None);
+    };
+    let series = Sources::gather(id, own, config, None).await?.read(own);
+    series.map(Some).map_err(|cause| failed(id, &cause))
+}
+
+async fn existing_store(config: &Config) -> Result<Option<Store>, Failure> {
+    if !Store::exists(&config.store) {
+        return Ok(None);
+    }
+    Ok(Some(Store::open(&config.store).await?))
+}
+
+fn failed(id: &str, cause: &str) -> Failure {
+    Failure::new(FailureKind::Invalid, "fit_failed", format!("{id}: {cause}"))
+}

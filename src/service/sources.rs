@@ -1,0 +1,90 @@
+//! An underlying's history: its configured file or address, with the uploads on top.
+
+use std::borrow::Cow;
+use std::io::Read;
+
+use super::fetch;
+use crate::config::{Config, HistorySource, UnderlyingConfig};
+use crate::history::{self, Observation, Series};
+use crate::store::{Row, Store, StoreError};
+
+/// The raw material, gathered by async code and read on a compute thread.
+pub struct Sources {
+    configured: Result<Cow<'static, [u8]>, String>,
+    uploaded: Vec<Row>,
+}
+
+impl Sources {
+    /// Fails only for the store's sake. A bad file is the underlying's failure, which `read` reports.
+    pub async fn gather(
+        id: &str,
+        own: &UnderlyingConfig,
+        config: &Config,
+        store: Option<&Store>,
+    ) -> Result<Self, StoreError> {
+        let limit = config.limits.history_bytes();
+        let configured = match own.history.clone() {
+            None => Ok(Cow::default()),
+            Some(HistorySource::BuiltIn(sample)) => Ok(sample.0.into()),
+            Some(HistorySource::Url(url)) => {
+                fetch::download(&url, &config.fetch, limit).await.map(Cow::from)
+            }
+            Some(HistorySource::File(path)) => {
+                let read = move || read_at_most(std::fs::File::open(path)?, limit);
+                let bytes = tokio::task::spawn_blocking(read)
+                    .await
+                    .unwrap_or_else(|error| Err(error.into()));
+                bytes.map(Cow::from).map_err(|error| error.to_string())
+            }
+        };
+        let uploaded = match store {
+            Some(store) => store.history(id).await?,
+            None => Vec::new(),
+        };
+        Ok(Self { configured, uploaded })
+    }
+
+    /// Where both have a date and contract, the upload wins.
+    pub fn read(self, own: &UnderlyingConfig) -> Result<Series, String> {
+        let mut observations = match &own.history {
+            None if self.uploaded.is_empty() => {
+                return Err(
+                    "there is no history: upload one, or set history in the configuration".into()
+                );
+            }
+            None => Vec::new(),
+            Some(source) => {
+                let read = |bytes: Cow<[u8]>| {
+                    history::read(&bytes, &own.read_options()).map_err(|error| error.detail)
+                };
+                self.configured.and_then(read).map_err(|cause| blame(source, cause))?.series.into()
+            }
+        };
+        for Row { date, contract, value } in self.uploaded {
+            let date = date.parse().map_err(|_| format!("the store holds a bad date: {date:?}"))?;
+            observations.push(Observation {
+                date,
+                contract: Some(contract).filter(|name| !name.is_empty()),
+                value,
+            });
+        }
+        Ok(Series::new(observations))
+    }
+}
+
+fn blame(source: &HistorySource, cause: String) -> String {
+    let cause = match source {
+        HistorySource::Url(url) => fetch::without_secrets(cause, url),
+        _ => cause,
+    };
+    format!("cannot read the history from {source}: {cause}")
+}
+
+pub(super) fn read_at_most(input: impl Read, limit: usize) -> std::io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    if input.take(limit as u64 + 1).read_to_end(&mut bytes)? > limit {
+        let detail = format!("it is over {} MB (limits.max_history_megabytes)", limit >> 20);
+        return Err(std::io::Error::new(std::io::ErrorKind::FileTooLarge, detail));
+    }
+    Ok(bytes)
+}

@@ -1,0 +1,225 @@
+//! The store in PostgreSQL, shared by replicas.
+//!
+//! A process has two connections. One runs the transactions. The other listens for announcements,
+//! reads, and holds the advisory locks, which the server frees when the process dies.
+
+mod connect;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use connect::Connector;
+use tokio::sync::Mutex;
+use tokio_postgres::{Client, Transaction};
+
+use super::{Change, Delta, FitPage, Record, Row, StoreError, sql};
+
+/// How long the database may take over anything but a history.
+const PATIENCE: Duration = Duration::from_secs(10);
+const HISTORY_PATIENCE: Duration = Duration::from_secs(300);
+const ROWS_PER_STATEMENT: usize = 50_000;
+
+/// Locks are per database, so the schema is part of the key.
+const LOCK_KEY: &str = "hashtextextended('pathint/' || current_schema() || '/' || $1, 0)";
+
+pub struct Postgres {
+    connector: Connector,
+    writer: Mutex<Option<Client>>,
+    session: Mutex<Option<Arc<Client>>>,
+}
+
+impl From<tokio_postgres::Error> for StoreError {
+    fn from(error: tokio_postgres::Error) -> Self {
+        let cause = std::error::Error::source(&error).map(|cause| format!(": {cause}"));
+        Self::Unavailable(format!("{error}{}", cause.unwrap_or_default()))
+    }
+}
+
+impl Postgres {
+    pub async fn open(url: &str) -> Result<Self, StoreError> {
+        let connector = Connector::new(url)?;
+        let mut client = within(PATIENCE, connector.connect()).await?;
+        migrate(&mut client).await?;
+        Ok(Self { connector, writer: Mutex::new(Some(client)), session: Mutex::new(None) })
+    }
+
+    pub async fn exchange(&self, changes: Vec<Change>, seen: i64) -> Result<Delta, StoreError> {
+        let is_bulk = changes.iter().any(|change| {
+            matches!(change, Change::MergeHistory { .. } | Change::ClearHistory { .. })
+        });
+        let mut writer = self.writer.lock().await;
+        // The connection goes back only after a success: any other is in an unknown state.
+        let mut client = match writer.take().filter(|client| !client.is_closed()) {
+            Some(client) => client,
+            None => within(PATIENCE, self.connector.connect()).await?,
+        };
+        let patience = if is_bulk { HISTORY_PATIENCE } else { PATIENCE };
+        let delta = within(patience, transact(&mut client, &changes, seen)).await?;
+        *writer = Some(client);
+        drop(writer);
+        // Restores the listener after an outage. The write stands whether or not this succeeds.
+        if changes.is_empty() {
+            self.session().await?;
+        }
+        Ok(delta)
+    }
+
+    pub async fn history(&self, underlying: &str) -> Result<Vec<Row>, StoreError> {
+        let session = self.session().await?;
+        let rows =
+            within(HISTORY_PATIENCE, session.query(sql::OBSERVATIONS, &[&underlying])).await?;
+        let read = |row: &tokio_postgres::Row| {
+            Ok(Row { date: row.try_get(0)?, contract: row.try_get(1)?, value: row.try_get(2)? })
+        };
+        rows.iter().map(read).collect()
+    }
+
+    pub async fn fits(&self, page: &FitPage) -> Result<Vec<(i64, String)>, StoreError> {
+        let session = self.session().await?;
+        let FitPage { underlying, model, before_revision, limit } = page;
+        let rows = within(
+            PATIENCE,
+            session.query(sql::FITS, &[underlying, before_revision, model, limit]),
+        )
+        .await?;
+        rows.iter().map(|row| Ok((row.try_get(0)?, row.try_get(1)?))).collect()
+    }
+
+    pub async fn try_lock(&self, name: &str) -> Result<Option<AdvisoryLock>, StoreError> {
+        // The guard comes first, so that a caller who gives up mid-query still unlocks.
+        let mut lock = AdvisoryLock { session: self.session().await?, name: Some(name.to_owned()) };
+        let text = format!("SELECT pg_try_advisory_lock({LOCK_KEY})");
+        if within(PATIENCE, lock.session.query_one(&text, &[&name])).await?.try_get(0)? {
+            return Ok(Some(lock));
+        }
+        lock.name = None;
+        Ok(None)
+    }
+
+    pub async fn announced(&self) {
+        self.connector.announcements.notified().await;
+    }
+
+    async fn session(&self) -> Result<Arc<Client>, StoreError> {
+        within(PATIENCE, async {
+            let mut session = self.session.lock().await;
+            if let Some(open) = session.as_ref().filter(|client| !client.is_closed()) {
+                return Ok(Arc::clone(open));
+            }
+            let client = self.connector.connect().await?;
+            client.batch_execute("LISTEN pathint").await?;
+            Ok::<_, StoreError>(Arc::clone(session.insert(Arc::new(client))))
+        })
+        .await
+    }
+}
+
+pub struct AdvisoryLock {
+    session: Arc<Client>,
+    /// `None` if the lock was refused.
+    name: Option<String>,
+}
+
+impl AdvisoryLock {
+    pub fn is_held(&self) -> bool {
+        !self.session.is_closed()
+    }
+}
+
+impl Drop for AdvisoryLock {
+    fn drop(&mut self) {
+        if let (Some(name), Ok(runtime)) = (self.name.take(), tokio::runtime::Handle::try_current())
+        {
+            let session = Arc::clone(&self.session);
+            let text = format!("SELECT pg_advisory_unlock({LOCK_KEY})");
+            runtime.spawn(async move { session.execute(&text, &[&name]).await });
+        }
+    }
+}
+
+async fn within<T, E: Into<StoreError>>(
+    patience: Duration,
+    work: impl Future<Output = Result<T, E>>,
+) -> Result<T, StoreError> {
+    let silent = |_| StoreError::Unavailable(format!("no answer in {} s", patience.as_secs()));
+    tokio::time::timeout(patience, work).await.map_err(silent)?.map_err(Into::into)
+}
+
+async fn migrate(client: &mut Client) -> Result<(), StoreError> {
+    let transaction = client.transaction().await?;
+    // Replicas that start together migrate one after the other.
+    transaction
+        .execute(&format!("SELECT pg_advisory_xact_lock({LOCK_KEY})"), &[&"migration"])
+        .await?;
+    let exists = "SELECT count(*) > 0 FROM pg_tables WHERE schemaname = current_schema() AND tablename = 'pathint_schema'";
+    let version = if transaction.query_one(exists, &[]).await?.try_get(0)? {
+        let found = transaction.query_one(sql::VERSION, &[]).await.and_then(|row| row.try_get(0));
+        found.map_err(|error| StoreError::Damaged(format!("it has no pathint version: {error}")))?
+    } else {
+        0
+    };
+    if let Some(script) = sql::upgrade(version)? {
+        transaction.batch_execute(&script).await?;
+    }
+    Ok(transaction.commit().await?)
+}
+
+async fn transact(
+    client: &mut Client,
+    changes: &[Change],
+    seen: i64,
+) -> Result<Delta, tokio_postgres::Error> {
+    let transaction = client.transaction().await?;
+    // The revision is read before the records: one that commits in between is only read twice.
+    let statement = if changes.is_empty() { sql::REVISION } else { sql::NEXT_REVISION };
+    let revision = transaction.query_one(statement, &[]).await?.try_get(0)?;
+    for change in changes {
+        apply(&transaction, change, revision).await?;
+    }
+    if !changes.is_empty() {
+        transaction.batch_execute("NOTIFY pathint").await?;
+    }
+    let record = |row: &tokio_postgres::Row| {
+        Ok(Record {
+            underlying: row.try_get(0)?,
+            kind: row.try_get(1)?,
+            name: row.try_get(2)?,
+            document: row.try_get(3)?,
+        })
+    };
+    let rows = transaction.query(sql::RECORDS_AFTER, &[&seen]).await?;
+    let records = rows.iter().map(record).collect::<Result<_, _>>()?;
+    transaction.commit().await?;
+    Ok(Delta { revision, records })
+}
+
+async fn apply(
+    transaction: &Transaction<'_>,
+    change: &Change,
+    revision: i64,
+) -> Result<(), tokio_postgres::Error> {
+    match change {
+        Change::Put(Record { underlying, kind, name, document }) => {
+            transaction
+                .execute(sql::PUT_RECORD, &[underlying, kind, name, &revision, document])
+                .await?;
+        }
+        Change::AddFit { underlying, model, document } => {
+            transaction.execute(sql::ADD_FIT, &[underlying, &revision, model, document]).await?;
+        }
+        Change::MergeHistory { underlying, rows } => {
+            let source = "SELECT $1::text, * FROM unnest($2::text[], $3::text[], $4::float8[])";
+            let text = format!("{} {source} {}", sql::INSERT_OBSERVATIONS, sql::OR_REPLACE_VALUE);
+            for rows in rows.chunks(ROWS_PER_STATEMENT) {
+                let dates: Vec<&str> = rows.iter().map(|row| row.date.as_str()).collect();
+                let contracts: Vec<&str> = rows.iter().map(|row| row.contract.as_str()).collect();
+                let values: Vec<f64> = rows.iter().map(|row| row.value).collect();
+                transaction.execute(&text, &[underlying, &dates, &contracts, &values]).await?;
+            }
+        }
+        Change::ClearHistory { underlying } => {
+            transaction.execute(sql::CLEAR_OBSERVATIONS, &[underlying]).await?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,22 @@
+use crate::support::{TestApp, pathint};
+
+#[tokio::test]
+async fn the_kept_spec_is_the_served_and_the_printed_one() {
+    let kept = include_str!("../../openapi/openapi.json");
+    let printed = pathint(".".as_ref()).arg("openapi").output().unwrap().stdout;
+    assert!(
+        kept.lines().eq(String::from_utf8(printed).unwrap().lines()),
+        "openapi/openapi.json is out of date: run `cargo run -q -- openapi > openapi/openapi.json`"
+    );
+    let served = TestApp::empty().await.get("/openapi.json").await.ok();
+    assert_eq!(served, serde_json::from_str::<serde_json::Value>(kept).unwrap());
+}
+
+#[tokio::test]
+async fn the_spec_browser_is_served_and_calls_no_validator() {
+    let app = TestApp::empty().await;
+    assert!(app.get("/docs/").await.text.contains("swagger-ui"));
+    assert!(
+        app.get("/docs/swagger-initializer.js").await.text.contains(r#""validatorUrl": "none""#)
+    );
+}
