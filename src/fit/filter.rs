@@ -15,7 +15,7 @@ use std::ops::Range;
 use super::scaled::{Likelihood, ScaledMove, VolStep};
 
 /// The finest spacing bounds the work; the coarsest still resolves a quiet spell.
-const FINEST: f64 = 0.005;
+const FINEST: f64 = 0.01;
 const COARSEST: f64 = 0.06;
 const HIGHEST_VOL: f64 = 12.0;
 /// Before the first move, ln v is normal around 0 with this deviation, up to `HIGHEST_FIRST_VOL`.
@@ -173,4 +173,51 @@ fn spreading_kernel(mut variance: f64) -> Vec<f64> {
         }
     }
     kernel
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The same integral with true Gaussian kernels between all pairs of a fine mesh.
+    fn by_brute_force(moves: &[ScaledMove], step: VolStep) -> f64 {
+        const SPACING: f64 = 0.01;
+        let normal =
+            |z: f64, variance: f64| (-0.5 * z * z / variance).exp() / (TAU * variance).sqrt();
+        let vols: Vec<_> = (0..600).map(|node| (f64::from(node) + 0.5) * SPACING).collect();
+        let first = |vol: &f64| normal(vol.ln(), FIRST_DEVIATION.powi(2)) / vol;
+        let total: f64 = vols.iter().map(first).sum();
+        let mut mass: Vec<_> = vols.iter().map(|vol| first(vol) / total).collect();
+        let spread = step.deviation.powi(2) * (1.0 - step.correlation.powi(2));
+        for &ScaledMove { size, noise, .. } in moves {
+            let mut next = vec![0.0; vols.len()];
+            for (vol, mass) in vols.iter().zip(&mass) {
+                let variance = vol * vol + noise;
+                let centre =
+                    vol + step.drift + step.correlation * step.deviation * size * vol / variance;
+                let weight = mass * normal(size, variance) * SPACING;
+                for (to, next) in vols.iter().zip(&mut next) {
+                    *next += weight * (normal(to - centre, spread) + normal(to + centre, spread));
+                }
+            }
+            mass = next;
+        }
+        mass.iter().sum::<f64>().ln()
+    }
+
+    #[test]
+    fn the_spline_mesh_agrees_with_gaussian_kernels() {
+        let size = |day: f64| 1.4 * (day * day).sin() * (1.0 + 0.5 * (day / 8.0).sin());
+        let moves =
+            (0..40).map(|day| ScaledMove { size: size(day.into()), noise: 0.01, log_unit: 0.0 });
+        let moves: Vec<_> = moves.collect();
+        for (drift, deviation, correlation) in
+            [(0.0, 0.02, 0.0), (0.01, 0.06, -0.9), (-0.01, 0.25, 0.5)]
+        {
+            let step = VolStep { drift, deviation, correlation };
+            let found: f64 = likelihood(&moves, step).terms.iter().sum();
+            let expected = by_brute_force(&moves, step);
+            assert!((found - expected).abs() < 0.01, "{found} against {expected} at {deviation}");
+        }
+    }
 }

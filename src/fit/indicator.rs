@@ -9,8 +9,8 @@ use utoipa::ToSchema;
 use super::options::{FEWEST_MOVES, require_count};
 use super::searcher::Searcher;
 use super::two_factor::{BRIEF_ANNEALING, TwoFactor};
-use super::window::{Window, require_moves};
-use super::{Exponent, FitError, FitOptions, one_factor};
+use super::window::{Window, mean, require_moves};
+use super::{Exponent, FitError, FitOptions, one_factor, warnings};
 use crate::history::{Move, Series};
 
 /// x in the window that ends on `date`.
@@ -77,5 +77,32 @@ impl Indicator {
         let model = TwoFactor::new(&window, estimator, prior)?;
         point.two_factor = Some(model.search(BRIEF_ANNEALING, searcher)?.0);
         Ok(())
+    }
+}
+
+/// How much `x_mle` wanders over a run of windows.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub struct Steadiness {
+    /// Its standard deviation over the windows.
+    pub deviation: f64,
+    /// The mean size of its change from one window to the next.
+    pub mean_change: f64,
+    /// The share of windows in which it sits on a bound.
+    pub on_bound: f64,
+    pub median_stderr: f64,
+}
+
+impl Steadiness {
+    /// `None` for fewer than two windows.
+    pub fn of(exponents: impl Iterator<Item = Exponent>) -> Option<Self> {
+        let (xs, mut errors): (Vec<_>, Vec<_>) = exponents.map(|e| (e.x_mle, e.x_stderr)).unzip();
+        errors.sort_by(f64::total_cmp);
+        let centre = mean(xs.iter().copied());
+        (xs.len() > 1).then(|| Self {
+            deviation: mean(xs.iter().map(|x| (x - centre).powi(2))).sqrt(),
+            mean_change: mean(xs.windows(2).map(|pair| (pair[1] - pair[0]).abs())),
+            on_bound: mean(xs.iter().map(|&x| f64::from(warnings::is_on_bound(x)))),
+            median_stderr: errors[errors.len() / 2],
+        })
     }
 }

@@ -1,5 +1,6 @@
 //! Fits the one- and two-factor models to a price history, by ASA on their likelihoods.
 
+mod backtest;
 mod filter;
 mod historical;
 mod indicator;
@@ -14,7 +15,8 @@ mod two_factor;
 mod warnings;
 mod window;
 
+pub use backtest::{Backtest, Gain, backtest};
 pub use historical::fit;
-pub use indicator::{Indicator, IndicatorPoint};
+pub use indicator::{Indicator, IndicatorPoint, Steadiness};
 pub use options::{Estimator, FitModel, FitOptions, Prior};
 pub use record::{Exponent, Fit, FitError, FitParams, FitVol};

@@ -36,6 +36,8 @@ pub fn of_first(terms: impl Fn(&[f64]) -> Vec<f64>, point: &[f64], bounds: &[Par
             (curvature[[i, j]], curvature[[j, i]]) = (mixed, mixed);
         }
     }
+    // A parameter that the data leaves open is still held by its range, as by a uniform prior.
+    curvature.diag_mut().iter_mut().skip(1).for_each(|entry| *entry += 12.0 * STEP * STEP);
     let (information, score) = profile_first(curvature, scores);
     if information > 0.0 {
         step(0) * information.max(score.var(0.0) * score.len() as f64).sqrt() / information

@@ -17,7 +17,8 @@ const NU: usize = 2;
 const LOG_EPSILON: usize = 3;
 const RHO: usize = 4;
 
-const LEAST_EPSILON: f64 = 0.05;
+/// The filter's finest mesh cannot tell a smaller ε from this.
+const LEAST_EPSILON: f64 = 0.1;
 const MOST_EPSILON: f64 = 8.0;
 /// The largest correlation at which two-factor prices keep their accuracy.
 const MOST_CORRELATION: f64 = 0.95;
@@ -86,7 +87,8 @@ impl<'a> TwoFactor<'a> {
         Ok((Exponent::new(minimum.point[X], x_stderr, self.prior), minimum))
     }
 
-    /// Fits the other parameters again at the x that prices.
+    /// Fits the model that will price: at the priced x, and with no drift of σ. Left free, that
+    /// drift would explain away the very changes of σ that ε is meant to price.
     ///
     /// Where σ hardly varies the history says nothing of ρ, and its estimate runs to a bound. So
     /// along with the prior on x goes a weak one on ρ, with the density 1 − ρ².
@@ -96,11 +98,8 @@ impl<'a> TwoFactor<'a> {
         start: &[f64],
         searcher: &mut Searcher,
     ) -> Result<Vec<f64>, FitError> {
-        if self.prior.is_none() {
-            return Ok(start.to_vec());
-        }
         let mut bounds = self.bounds.clone();
-        bounds[X] = Parameter::new(x, x);
+        (bounds[X], bounds[NU]) = (Parameter::new(x, x), Parameter::new(0.0, 0.0));
         let search = Search {
             guess: Some(start.to_vec()),
             anneal_budget: 0,
@@ -108,7 +107,8 @@ impl<'a> TwoFactor<'a> {
             tolerance: TOLERANCE,
             ..Search::new(bounds)
         };
-        let cost = |point: &[f64]| self.cost(point) - (1.0 - point[RHO].powi(2)).ln();
+        let belief = |rho: f64| self.prior.map_or(0.0, |_| (1.0 - rho * rho).ln());
+        let cost = |point: &[f64]| self.cost(point) - belief(point[RHO]);
         Ok(searcher.minimize(cost, search, 0.9..1.0)?.point)
     }
 
@@ -129,6 +129,14 @@ impl<'a> TwoFactor<'a> {
             },
             on_bound: priced.filter(|&(axis, _)| is_on_bound(axis)).map(|(_, name)| name).collect(),
         }
+    }
+
+    /// The filter's log-likelihood, at `point` but with no drift, of the moves that `extended`
+    /// has after this window's.
+    pub fn score(&self, point: &[f64], extended: &Window) -> f64 {
+        let (known, log_f) = (self.window.steps.len(), extended.log_f(point[X]));
+        let moves = Scale::new(self.window, &log_f[..known]).apply(&extended.steps, &log_f, 0.0);
+        filter::likelihood(&moves, self.vol_step(point)).terms[known..].iter().sum()
     }
 
     fn cost(&self, point: &[f64]) -> f64 {

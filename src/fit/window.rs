@@ -44,6 +44,12 @@ impl Window {
         Ok(window)
     }
 
+    /// Other moves under this window's cut-offs, to score what was fitted to it.
+    pub fn extended(&self, moves: &[Move], options: &FitOptions) -> Result<Self, FitError> {
+        state_range(moves, options)?;
+        Ok(Self::with_shape(moves, options, self.shape))
+    }
+
     fn with_shape(moves: &[Move], options: &FitOptions, shape: Shape) -> Self {
         let state = |m: &Move| options.quote.to_state(m.start, options.shift);
         let starts: Vec<_> = moves.iter().map(state).collect();
