@@ -1,8 +1,13 @@
 //! The command line, one file a command.
 
+mod backtest;
 mod backup;
 mod check;
 mod completions;
+mod fit;
+mod history;
+mod history_args;
+mod indicator;
 mod openapi;
 pub mod output;
 mod serve;
@@ -35,6 +40,14 @@ struct Cli {
 enum Command {
     /// Run the service; also what `pathint` alone does
     Serve(serve::Args),
+    /// Fit a model to a history file
+    Fit(fit::Args),
+    /// Show how a history file is read
+    History(history::Args),
+    /// Show x through time, in a moving window, for both models
+    Indicator(indicator::Args),
+    /// Score fits on the moves that came after them
+    Backtest(backtest::Args),
     /// Check a configuration and the histories that it names
     Check(check::Args),
     /// Copy the SQLite store, even while the service runs
@@ -49,6 +62,10 @@ pub fn main() -> ExitCode {
     let cli = Cli::parse();
     let outcome = match cli.command.unwrap_or(Command::Serve(cli.serve)) {
         Command::Serve(args) => serve::run(args),
+        Command::Fit(args) => fit::run(args),
+        Command::History(args) => history::run(args),
+        Command::Indicator(args) => indicator::run(args),
+        Command::Backtest(args) => backtest::run(args),
         Command::Check(args) => check::run(args),
         Command::Backup(args) => backup::run(args),
         Command::Openapi => openapi::run(),
