@@ -6,6 +6,7 @@
 pub mod asa;
 pub mod cli;
 pub mod config;
+pub mod engine;
 pub mod fit;
 pub mod history;
 pub mod http;

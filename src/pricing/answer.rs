@@ -44,6 +44,39 @@ pub struct Row {
     pub put: Greeks,
 }
 
+impl Greeks {
+    /// An American option that is best exercised at once.
+    pub(super) fn exercised(intrinsic: f64, sign: f64, european: &Self) -> Self {
+        let early =
+            EarlyExercise { premium: (intrinsic - european.price).max(0.0), exercise_now: true };
+        Self { price: intrinsic, delta: sign, early_exercise: Some(early), ..Self::default() }
+    }
+
+    /// An American option that is best held, for now.
+    pub(super) fn held(self, european: &Self) -> Self {
+        let early =
+            EarlyExercise { premium: (self.price - european.price).max(0.0), exercise_now: false };
+        Self { early_exercise: Some(early), ..self }
+    }
+
+    pub(super) fn is_finite(&self) -> bool {
+        let Self {
+            price,
+            delta,
+            gamma,
+            theta,
+            vega,
+            normal_vega,
+            rho,
+            d_vol_of_vol,
+            d_correlation,
+            ..
+        } = *self;
+        (price + delta + gamma + theta + vega + normal_vega + rho + d_vol_of_vol + d_correlation)
+            .is_finite()
+    }
+}
+
 impl Row {
     pub fn side(&self, side: Side) -> &Greeks {
         match side {

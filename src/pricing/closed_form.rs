@@ -3,6 +3,7 @@
 use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_SQRT_PI};
 
 use super::wing::{Terms, Wing};
+use crate::engine::carry_stretch;
 
 pub(super) fn normal_density(z: f64) -> f64 {
     0.5 * FRAC_2_SQRT_PI * FRAC_1_SQRT_2 * (-0.5 * z * z).exp()
@@ -51,15 +52,6 @@ pub(super) fn bachelier(terms: &Terms, strike: f64) -> Wing {
             * (2.0 * by_variance * terms.years * stretch_slope + held * terms.forward),
         ..Wing::default()
     }
-}
-
-/// (e^g − 1)/g, by which carry multiplies a normal variance, and its derivative.
-pub(super) fn carry_stretch(g: f64) -> (f64, f64) {
-    if g.abs() < 1e-4 {
-        return (1.0 + g / 2.0 + g * g / 6.0, 0.5 + g / 3.0 + g * g / 8.0);
-    }
-    let stretch = g.exp_m1() / g;
-    (stretch, (g.exp() - stretch) / g)
 }
 
 /// No time or no volatility. On the forward, delta is the mean of its two limits and gamma is left at 0.

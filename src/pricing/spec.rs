@@ -82,6 +82,7 @@ impl Spec {
             self.market.require_positive_state()?;
         }
         require_between("vol", self.local_normal, 0.0, 1e15)?;
+        self.require_moderate()?;
         match self.model {
             Model::OneFactor => self.shape.validate(),
             Model::TwoFactor(process) => self.shape.validate().and(process.validate()),
@@ -93,6 +94,36 @@ impl Spec {
                 require_between("tree.steps", tree.steps.into(), 1.0, Tree::MAX_STEPS.into())
             }
         }
+    }
+
+    /// Keeps every exponential of the inputs far from overflow.
+    fn require_moderate(&self) -> Result<(), Invalid> {
+        let years = self.market.years;
+        let spread = self.local_black().unwrap_or(0.0) * years.sqrt();
+        let widest = match self.model {
+            Model::Bachelier => f64::INFINITY,
+            Model::Crr(_) => 25.0,
+            _ => 1e4,
+        };
+        let compounded = self.market.carry().abs().max(self.market.discount_rate().abs()) * years;
+        let (field, name, value, limit) = match self.model {
+            _ if spread > widest => ("vol", "local_black × √years", spread, widest),
+            _ if compounded > 30.0 => {
+                ("rate", "the rate or the carry, times years,", compounded, 30.0)
+            }
+            Model::TwoFactor(process) if process.vol_of_vol * years.sqrt() > 10.0 => (
+                "params.vol_of_vol",
+                "vol_of_vol × √years",
+                process.vol_of_vol * years.sqrt(),
+                10.0,
+            ),
+            Model::TwoFactor(process) if process.vol_drift.abs() * years > 10.0 => {
+                ("params.vol_drift", "|vol_drift| × years", process.vol_drift.abs() * years, 10.0)
+            }
+            _ => return Ok(()),
+        };
+        let detail = format!("{name} must be at most {limit}, got {value:?}");
+        Err(Invalid::new("out_of_range", field, detail))
     }
 
     fn require_european(&self, name: &str, instead: &str) -> Result<(), Invalid> {

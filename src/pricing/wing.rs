@@ -3,6 +3,7 @@
 //! Working on that side keeps far strikes' small values from drowning in their intrinsic value.
 
 use super::{Greeks, Spec};
+use crate::model::{Asset, Market, Side};
 
 /// Undiscounted, on the state axis: the call if the strike is at or above the forward, else the put.
 #[derive(Clone, Copy, Debug, Default)]
@@ -15,6 +16,28 @@ pub(super) struct Wing {
     pub by_carry: f64,
     pub by_vol_of_vol: f64,
     pub by_correlation: f64,
+}
+
+/// An option on the state: it pays max(`sign`·(S − `strike`), 0).
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Payoff {
+    pub strike: f64,
+    pub sign: f64,
+}
+
+impl Payoff {
+    /// A call on a rate future is a put on its state.
+    pub fn of(market: &Market, quoted_strike: f64, side: Side) -> Self {
+        Self {
+            strike: market.state_at(quoted_strike),
+            sign: side.sign() * market.quote.direction(),
+        }
+    }
+
+    /// What exercise pays at `state`, even if negative.
+    pub fn at(&self, state: f64) -> f64 {
+        self.sign * (state - self.strike)
+    }
 }
 
 /// A market on the state axis, with the exponentials that every strike shares.
@@ -48,7 +71,7 @@ impl Terms {
             growth,
             forward: market.state() * growth,
             discount: (-rate * years).exp(),
-            rate_by_rate: f64::from(market.asset != crate::model::Asset::MarginedFuture),
+            rate_by_rate: f64::from(market.asset != Asset::MarginedFuture),
             carry_by_rate: f64::from(!market.asset.is_future()),
         }
     }
@@ -58,8 +81,14 @@ impl Terms {
         if strike >= self.forward { 1.0 } else { -1.0 }
     }
 
-    /// The European with payoff max(`sign`·(S − `strike`), 0).
-    pub fn european(&self, wing: &Wing, strike: f64, sign: f64) -> Greeks {
+    /// Theta from the backward equation (Eq 15), which holds for one factor wherever one holds on.
+    pub fn theta(&self, price: f64, delta: f64, gamma: f64) -> f64 {
+        self.rate * price
+            - self.carry * self.state * delta
+            - 0.5 * self.local_normal.powi(2) * gamma
+    }
+
+    pub fn european(&self, wing: &Wing, &Payoff { strike, sign }: &Payoff) -> Greeks {
         let held = if sign == self.wing_sign(strike) { 0.0 } else { sign };
         let price = self.discount * (wing.value + held * (self.forward - strike));
         let normal_vega = self.discount * wing.by_local_normal;

@@ -1,0 +1,185 @@
+//! How fine a lattice a diffusion needs, and the lattice: nodes in X, slices in time, rows in v.
+
+use super::mesh::{Grading, Mesh};
+use crate::engine::dynamics::{Dynamics, VolFactor};
+use crate::engine::simd::LANES;
+
+/// The coarser of a pair of lattices.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Plan {
+    grading: Grading,
+    slices: f64,
+    clock: Clock,
+    /// In units of the spread. Extrapolation that corrects by more may miss the stated accuracy.
+    pub largest_correction: f64,
+}
+
+/// Where the slices are short.
+#[derive(Clone, Copy, Debug)]
+enum Clock {
+    Even,
+    /// At the start: with carry a kink moves, and the first slices must see it where it begins.
+    Opening,
+    /// At the end, where a stopping boundary moves as √t; and e^`opening` times shorter at the start.
+    Closing {
+        opening: f64,
+    },
+    /// Between steps of v, which are even, with half a slice at each end.
+    Staggered,
+}
+
+pub(crate) fn tune(name: &str, default: f64) -> f64 {
+    use std::sync::LazyLock;
+    static T: LazyLock<Vec<(String, f64)>> = LazyLock::new(|| {
+        std::env::vars()
+            .filter(|v| v.0.starts_with("T_"))
+            .map(|v| (v.0[2..].to_string(), v.1.parse().unwrap()))
+            .collect()
+    });
+    T.iter().find(|t| t.0 == name).map_or(default, |t| t.1)
+}
+
+impl Plan {
+    pub fn for_law(dynamics: &Dynamics) -> Self {
+        let Some(vol) = dynamics.vol else {
+            let steady = dynamics.growth == 0.0;
+            return Self {
+                grading: Grading {
+                    spacing: tune("H1", 0.06),
+                    core: tune("C1", 1.5),
+                    log_spacing: tune("K1", 0.08),
+                    reach: 6.0,
+                    widest_vol: 1.0,
+                },
+                slices: if steady { tune("N1", 20.0) } else { tune("N1G", 28.0) },
+                clock: if steady { Clock::Even } else { Clock::Opening },
+                largest_correction: tune("L1", 2e-4),
+            };
+        };
+        let widest_vol = 1.0 + vol.drift.abs() + 2.5 * vol.noise;
+        let difficulty = vol.noise.min(4.0) * (1.0 + tune("R2", 1.0) * vol.correlation.powi(2))
+            + vol.drift.abs().min(4.0);
+        Self {
+            grading: Grading {
+                spacing: tune("H2", 0.1),
+                core: tune("C2", 1.0),
+                log_spacing: tune("K2", 0.2),
+                reach: 6.0,
+                widest_vol,
+            },
+            slices: tune("N2", 10.0) + tune("D2", 5.0) * difficulty,
+            clock: Clock::Staggered,
+            largest_correction: tune("L2", 2e-3),
+        }
+    }
+
+    pub fn for_stopping(dynamics: &Dynamics) -> Self {
+        // Carry that outruns the noise confines the premium to a layer this much thinner.
+        let thinning = (dynamics.growth.abs() / dynamics.spread).clamp(1.0, 1e3);
+        let mut plan = Self::for_law(dynamics);
+        plan.grading.spacing = tune("HA", 0.03) / thinning;
+        plan.grading.core = tune("CA", 0.6) / thinning;
+        plan.grading.log_spacing = tune("KA", 0.25);
+        plan.grading.reach = tune("RA", 4.5);
+        plan.largest_correction = tune("LA", 1e-3);
+        if dynamics.vol.is_none() {
+            let opening = 2.0 * thinning.ln();
+            plan.slices = tune("NA", 12.0) * (1.0 + opening);
+            plan.clock = Clock::Closing { opening };
+        } else {
+            plan.slices = plan.slices.max(tune("NA2", 20.0));
+        }
+        plan
+    }
+
+    pub fn refined(mut self, factor: f64) -> Self {
+        self.grading = self.grading.refined(factor);
+        self.slices *= factor;
+        self
+    }
+}
+
+/// An interval of time.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Slice {
+    pub start: f64,
+    pub length: f64,
+}
+
+impl Slice {
+    pub fn time(&self, fraction: f64) -> f64 {
+        self.start + fraction * self.length
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Lattice {
+    pub mesh: Mesh,
+    pub slices: Vec<Slice>,
+    pub steps: usize,
+    clock: Clock,
+}
+
+impl Lattice {
+    pub fn new(dynamics: &Dynamics, plan: &Plan) -> Self {
+        Self::of(Mesh::graded(dynamics, &plan.grading), plan.slices.ceil() as usize, plan.clock)
+    }
+
+    pub fn bisected(&self) -> Self {
+        Self::of(self.mesh.bisected(), 2 * self.steps, self.clock)
+    }
+
+    fn of(mesh: Mesh, steps: usize, clock: Clock) -> Self {
+        let even = 1.0 / steps as f64;
+        let time = |index: usize| {
+            let share = index as f64 / steps as f64;
+            match clock {
+                Clock::Even => share,
+                Clock::Opening => share * share,
+                Clock::Closing { opening: 0.0 } => 1.0 - (1.0 - share).powi(2),
+                Clock::Closing { opening } => {
+                    1.0 - (1.0 - (opening * share).exp_m1() / opening.exp_m1()).powi(2)
+                }
+                Clock::Staggered => (share - 0.5 * even).max(0.0),
+            }
+        };
+        let slice = |index| {
+            let length = match clock {
+                Clock::Staggered if index == 0 || index == steps => 0.5 * even,
+                Clock::Staggered | Clock::Even => even,
+                _ => time(index + 1) - time(index),
+            };
+            Slice { start: time(index), length }
+        };
+        let count = steps + usize::from(matches!(clock, Clock::Staggered));
+        Self { mesh, slices: (0..count).map(slice).collect(), steps, clock }
+    }
+
+    /// The spacing of z that gives three branches the first five moments of a Gaussian step.
+    pub fn row_spacing(&self) -> f64 {
+        (3.0 / self.steps as f64).sqrt()
+    }
+
+    /// Rows of v: odd, reaching at least 4.5 standard deviations, and filling their vectors.
+    pub fn rows(&self) -> usize {
+        match self.clock {
+            Clock::Staggered => {
+                (2 * (4.5 / self.row_spacing()).ceil() as usize + 1).next_multiple_of(LANES) - 1
+            }
+            _ => 1,
+        }
+    }
+
+    pub fn vol_on(&self, row: usize, time: f64, vol: &VolFactor) -> f64 {
+        let z = (row as f64 - (self.rows() / 2) as f64) * self.row_spacing();
+        1.0 + vol.drift * time + vol.noise * z
+    }
+
+    /// Whether slice `index` has the same kernel as the one before it.
+    pub fn repeats(&self, index: usize, dynamics: &Dynamics) -> bool {
+        index > 0
+            && dynamics.growth == 0.0
+            && dynamics.vol_factor().drift == 0.0
+            && self.slices[index].length == self.slices[index - 1].length
+    }
+}

@@ -1,0 +1,97 @@
+//! The law of X at time 1, by whichever kernel suits the diffusion.
+
+use super::dynamics::Dynamics;
+use super::feynman::PowerLaw;
+use super::lattice;
+use super::spline::Spline;
+
+/// The expected excess of X beyond the level 1 + k, on the side away from 1: ⟨max(X − 1 − k, 0)⟩ for
+/// k ≥ 0, else ⟨max(1 + k − X, 0)⟩ (Eq 48). Derivatives hold the level and the shape of F fixed.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Tail {
+    pub value: f64,
+    /// By k: the probability of ending below the level if k < 0, else minus that of ending above.
+    pub slope: f64,
+    /// Of X at the level.
+    pub density: f64,
+    pub by_start: f64,
+    pub by_start_twice: f64,
+    pub by_log_spread: f64,
+    pub by_growth: f64,
+    pub by_noise: f64,
+    pub by_correlation: f64,
+    pub by_drift: f64,
+}
+
+/// Which derivatives a [`Tail`] must hold; the rest may be left at zero. The value is the same in all.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Detail {
+    Value,
+    AllButGrowth,
+    All,
+}
+
+#[derive(Clone, Debug)]
+enum Form {
+    Power(PowerLaw),
+    Lattice(Spline),
+}
+
+#[derive(Clone, Debug)]
+pub struct Law {
+    form: Form,
+    /// With one factor a tail is convex in the start; a correlated second one can undo that.
+    is_convex: bool,
+    /// Whether the mesh resolved the law to the stated accuracy within the bound on work.
+    pub converged: bool,
+    /// The smallest value that can be told from the method's error, in units of the spread.
+    pub resolution: f64,
+}
+
+impl Law {
+    pub fn fold(dynamics: &Dynamics, detail: Detail) -> Self {
+        match PowerLaw::fold(dynamics) {
+            Some(law) => {
+                Self { form: Form::Power(law), is_convex: true, converged: true, resolution: 1e-7 }
+            }
+            None => Self::on_lattice(dynamics, detail, 1),
+        }
+    }
+
+    /// By the lattice kernel, on a mesh at least `refinement` times as fine as its usual one.
+    pub fn on_lattice(dynamics: &Dynamics, detail: Detail, refinement: usize) -> Self {
+        let (spline, converged) = lattice::fold(dynamics, detail, refinement);
+        let resolution = if dynamics.vol.is_some() { 1e-5 } else { 1e-6 };
+        Self {
+            form: Form::Lattice(spline),
+            is_convex: dynamics.vol.is_none(),
+            converged,
+            resolution,
+        }
+    }
+
+    /// At the level X = 1 + `offset`.
+    pub fn tail(&self, offset: f64) -> Tail {
+        let tail = match &self.form {
+            Form::Power(law) => law.tail(offset),
+            Form::Lattice(spline) => spline.tail(offset),
+        };
+        // These cannot be negative, but far out their error can exceed them.
+        let floor = if self.is_convex { 0.0 } else { f64::NEG_INFINITY };
+        Tail {
+            value: tail.value.max(0.0),
+            density: tail.density.max(0.0),
+            by_start_twice: tail.by_start_twice.max(floor),
+            by_log_spread: tail.by_log_spread.max(floor),
+            ..tail
+        }
+    }
+
+    /// Ascending offsets that span the law, between which its density is smooth.
+    pub fn knots(&self) -> Vec<f64> {
+        match &self.form {
+            Form::Power(law) => law.panels.edges.iter().map(|edge| edge.exp_m1()).collect(),
+            Form::Lattice(spline) => spline.offsets.clone(),
+        }
+    }
+}

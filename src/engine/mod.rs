@@ -1,0 +1,20 @@
+//! PATHINT: the law of a diffusion at a later time, from a short-time kernel folded over slices.
+//!
+//! Time runs from 0 to 1, and the state is measured against its own mean, X = S/(S₀e^{bt}). X starts
+//! at 1 and has no drift, so the mesh never has to chase the carry, however small the noise.
+//!
+//! There are two kernels. Where F is one power of S throughout the reach, [`feynman`] writes Eq 22
+//! in closed form. Cut-offs in reach, the second factor and early stopping need a mesh that is fine
+//! in some places and coarse in others, and there [`lattice`] builds the kernel on that mesh.
+
+mod dynamics;
+mod feynman;
+mod lattice;
+mod law;
+mod panels;
+pub mod simd;
+mod spline;
+
+pub use dynamics::{Dynamics, VolFactor, carry_stretch};
+pub use lattice::{Claim, JointLaw, Premium, Stopping, joint_law, premiums};
+pub use law::{Detail, Law, Tail};

@@ -1,0 +1,108 @@
+//! Eight numbers at a time, with the instruction set chosen when the program runs.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, f64x8};
+
+pub const LANES: usize = 8;
+
+/// A vector at rest, aligned to a cache line.
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(align(64))]
+pub struct Lanes(pub [f64; LANES]);
+
+impl Lanes {
+    pub fn from_fn(lane: impl FnMut(usize) -> f64) -> Self {
+        Self(std::array::from_fn(lane))
+    }
+
+    /// `values` in groups of eight, the last filled up with `padding`.
+    pub fn pack(values: &[f64], padding: f64) -> Vec<Self> {
+        let fill = |group: &[f64]| Self::from_fn(|lane| *group.get(lane).unwrap_or(&padding));
+        values.chunks(LANES).map(fill).collect()
+    }
+
+    #[inline(always)]
+    pub fn load<S: Simd>(&self, simd: S) -> f64x8<S> {
+        f64x8::load_array_ref(simd, &self.0)
+    }
+
+    #[inline(always)]
+    pub fn store<S: Simd>(&mut self, vector: f64x8<S>) {
+        vector.store_array(&mut self.0);
+    }
+}
+
+static AVX2_ONLY: AtomicBool = AtomicBool::new(false);
+
+/// Keeps the process off AVX-512. Speed changes; no digit of any result does.
+pub fn restrict_to_avx2() {
+    AVX2_ONLY.store(true, Ordering::Relaxed);
+}
+
+pub fn level() -> Level {
+    let best = Level::new();
+    #[cfg(target_arch = "x86_64")]
+    if let Some(avx2) = best.as_avx2().filter(|_| AVX2_ONLY.load(Ordering::Relaxed)) {
+        return Level::Avx2(avx2);
+    }
+    best
+}
+
+/// Calls a `#[simd]` function with the token of the instruction set in use.
+macro_rules! vectorized {
+    ($function:ident($($argument:expr),* $(,)?)) => {
+        fearless_simd::dispatch!($crate::engine::simd::level(), simd => $function(simd, $($argument),*))
+    };
+}
+pub(crate) use vectorized;
+
+/// e^x, flushed to about 1e-130 below x = −300 so that products stay normal numbers.
+#[inline(always)]
+pub fn exp<S: Simd>(x: f64x8<S>) -> f64x8<S> {
+    let (power, rest) = split_exp(x);
+    rest.mul_add(power, power)
+}
+
+/// e^x − 1, accurate near zero.
+#[inline(always)]
+pub fn exp_m1<S: Simd>(x: f64x8<S>) -> f64x8<S> {
+    let (power, rest) = split_exp(x);
+    rest.mul_add(power, power - 1.0)
+}
+
+/// 2^n and e^r − 1, where x = n·ln 2 + r and |r| ≤ ½ ln 2.
+#[inline(always)]
+fn split_exp<S: Simd>(x: f64x8<S>) -> (f64x8<S>, f64x8<S>) {
+    // Adding 1.5·2^52 rounds to a whole number and leaves it in the low bits, with the exponent's bias.
+    const ROUNDER: f64 = 6_755_399_441_055_744.0 + 1023.0;
+    const LN_2_REST: f64 = 2.319_046_813_846_299_6e-17;
+    const TAYLOR: [f64; 12] = {
+        let mut terms = [1.0; 12];
+        let mut order = 1;
+        while order < terms.len() {
+            terms[order] = terms[order - 1] / (order + 1) as f64;
+            order += 1;
+        }
+        terms
+    };
+    let x = x.max(-300.0).min(700.0);
+    let rounded = x.mul_add(std::f64::consts::LOG2_E, ROUNDER);
+    let whole = rounded - ROUNDER;
+    let r = whole.mul_add(-LN_2_REST, whole.mul_add(-std::f64::consts::LN_2, x));
+    (f64x8::from_bits(rounded.to_bits() << 52), polynomial(&TAYLOR, r) * r)
+}
+
+/// Σ `terms[k]`·x^k for an even count of terms, as two chains that overlap in the pipeline.
+#[inline(always)]
+pub fn polynomial<S: Simd, const N: usize>(terms: &[f64; N], x: f64x8<S>) -> f64x8<S> {
+    let square = x * x;
+    let mut even = f64x8::splat(x.simd, terms[N - 2]);
+    let mut odd = f64x8::splat(x.simd, terms[N - 1]);
+    for pair in (0..N / 2 - 1).rev() {
+        even = even.mul_add(square, terms[2 * pair]);
+        odd = odd.mul_add(square, terms[2 * pair + 1]);
+    }
+    odd.mul_add(x, even)
+}
