@@ -1,15 +1,19 @@
 //! The command line, one file a command.
 
+mod answer;
 mod backtest;
 mod backup;
+mod calibrate;
 mod check;
 mod completions;
 mod fit;
 mod history;
 mod history_args;
 mod indicator;
+mod market;
 mod openapi;
 pub mod output;
+mod price;
 mod serve;
 mod settings;
 
@@ -48,6 +52,10 @@ enum Command {
     Indicator(indicator::Args),
     /// Score fits on the moves that came after them
     Backtest(backtest::Args),
+    /// Price a strip of calls and puts, with their Greeks
+    Price(Box<price::Args>),
+    /// Fit a model to option quotes
+    Calibrate(Box<calibrate::Args>),
     /// Check a configuration and the histories that it names
     Check(check::Args),
     /// Copy the SQLite store, even while the service runs
@@ -66,6 +74,8 @@ pub fn main() -> ExitCode {
         Command::History(args) => history::run(args),
         Command::Indicator(args) => indicator::run(args),
         Command::Backtest(args) => backtest::run(args),
+        Command::Price(args) => price::run(*args),
+        Command::Calibrate(args) => calibrate::run(*args),
         Command::Check(args) => check::run(args),
         Command::Backup(args) => backup::run(args),
         Command::Openapi => openapi::run(),

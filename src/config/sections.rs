@@ -114,6 +114,8 @@ pub struct Limits {
     pub max_scenarios: usize,
     pub max_years: f64,
     pub calibration_seconds: f64,
+    /// After this long, what is left of a book or of a list of implied volatilities is not priced.
+    pub compute_seconds: f64,
     pub max_json_megabytes: usize,
     pub max_history_megabytes: usize,
     /// All the request bodies in memory at one time.
@@ -135,6 +137,7 @@ impl Default for Limits {
             max_scenarios: 100,
             max_years: 50.0,
             calibration_seconds: 60.0,
+            compute_seconds: 60.0,
             max_json_megabytes: 8,
             max_history_megabytes: 64,
             max_buffered_megabytes: 256,
@@ -252,6 +255,7 @@ pub(super) fn validate(config: &super::Config) -> Result<(), Invalid> {
         ("limits.max_scenarios", limits.max_scenarios as f64, 0.0, 1e6),
         ("limits.max_years", limits.max_years, 0.01, 200.0),
         ("limits.calibration_seconds", limits.calibration_seconds, 0.01, 86_400.0),
+        ("limits.compute_seconds", limits.compute_seconds, 0.01, 86_400.0),
         ("limits.max_json_megabytes", limits.max_json_megabytes as f64, 1.0, 2047.0),
         ("limits.max_history_megabytes", limits.max_history_megabytes as f64, 1.0, 2047.0),
         ("limits.max_buffered_megabytes", limits.max_buffered_megabytes as f64, 1.0, 1e6),

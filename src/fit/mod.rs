@@ -1,6 +1,7 @@
 //! Fits the one- and two-factor models to a price history, by ASA on their likelihoods.
 
 mod backtest;
+pub mod calibration;
 mod filter;
 mod historical;
 mod indicator;

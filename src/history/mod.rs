@@ -8,6 +8,7 @@ mod bad_prints;
 mod columns;
 mod contract;
 mod date_cell;
+mod date_column;
 mod date_order;
 mod layout;
 mod moves;
@@ -20,6 +21,7 @@ mod series;
 mod table;
 
 pub use bad_prints::BadPrint;
+pub use date_column::read_dates;
 pub use date_order::DateOrder;
 pub use moves::{Move, Moves};
 pub use names::normalize_name;

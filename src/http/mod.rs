@@ -8,6 +8,7 @@ mod problem;
 mod routes;
 mod server;
 mod spec;
+mod valuation;
 
 pub use routes::{openapi, router};
 pub use server::serve;

@@ -14,11 +14,20 @@ use utoipa_axum::routes;
 use utoipa_swagger_ui::SwaggerUi;
 
 use super::operator::{self, fits, history, probes, underlyings};
+use super::valuation::{calibrations, portfolio, strips};
 use super::{middleware, spec};
 use crate::service::{Failure, FailureKind, Service};
 
 fn api() -> OpenApiRouter<Arc<Service>> {
     OpenApiRouter::with_openapi(spec::base())
+        .routes(routes!(strips::price))
+        .routes(routes!(strips::greeks, portfolio::value))
+        .routes(routes!(strips::distribution))
+        .routes(routes!(strips::implied_vol))
+        .routes(routes!(calibrations::calibrate))
+        .routes(routes!(calibrations::list))
+        .routes(routes!(calibrations::delete))
+        .routes(routes!(strips::baseline))
         .routes(routes!(fits::status))
         .routes(routes!(fits::refit))
         .routes(routes!(fits::past))

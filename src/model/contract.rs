@@ -21,6 +21,10 @@ pub enum Side {
 }
 
 impl Side {
+    pub fn as_str(self) -> &'static str {
+        if self == Self::Call { "call" } else { "put" }
+    }
+
     /// The z of Eq 48: the payoff is max(z (S − X), 0).
     pub fn sign(self) -> f64 {
         match self {

@@ -3,9 +3,11 @@
 mod activity;
 pub mod baseline;
 mod book;
+mod cache;
 pub mod calibration;
 mod failure;
 mod fetch;
+pub mod import;
 mod indicator;
 mod jobs;
 pub mod json;
@@ -13,9 +15,12 @@ mod ledger;
 pub mod offline;
 mod pools;
 mod records;
+pub mod resolve;
 mod scheduler;
 mod sources;
 mod status;
+pub mod valuation;
+pub mod wire;
 mod writes;
 
 use std::sync::Arc;
@@ -38,6 +43,7 @@ pub struct Service {
     /// The configuration at start. What SIGHUP reloads is read from the book instead.
     pub settings: Arc<Config>,
     pub pools: Pools,
+    pub cache: cache::Cache,
     /// One permit for each byte of request bodies that may be held in memory.
     pub body_budget: Arc<Semaphore>,
     book: ArcSwap<Book>,
@@ -55,6 +61,7 @@ impl Service {
         let settings = Arc::new(config);
         let service = Self {
             pools: Pools::new(&settings),
+            cache: cache::Cache::new(settings.cache.max_megabytes),
             body_budget: Arc::new(Semaphore::new(settings.limits.buffered_bytes())),
             book: ArcSwap::from_pointee(Book::new(Arc::clone(&settings))),
             store: Store::open(&settings.store).await?,

@@ -1,0 +1,100 @@
+//! Prints the answer of `price` or `calibrate`: as tables, as JSON or as CSV.
+
+use serde::Serialize;
+use serde_json::Value;
+
+use super::output;
+use crate::service::wire::Context;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Output")]
+pub struct AnswerArgs {
+    /// Print the service's JSON answer instead of a table
+    #[arg(long, conflicts_with = "csv")]
+    json: bool,
+    /// Print CSV instead of a table
+    #[arg(long)]
+    csv: bool,
+}
+
+/// The fields above the table, where the answer has them.
+const HEADLINES: &str = "underlying model exercise spot rate dividend_yield foreign_rate expiry years \
+                         params tree vol units fit rmse free on_bound stop evaluations";
+
+pub trait Answer: Serialize {
+    fn context(&self) -> &Context;
+    fn csv(&self) -> Vec<u8>;
+    fn columns(&self) -> Vec<Column>;
+}
+
+/// A heading and its cells.
+pub struct Column(pub &'static str, pub Vec<String>);
+
+impl Column {
+    /// With the decimals that show five digits of the largest number.
+    pub fn numbers(
+        heading: &'static str,
+        numbers: impl Iterator<Item = Option<f64>> + Clone,
+    ) -> Self {
+        let largest =
+            numbers.clone().flatten().fold(0.0_f64, |most, number| most.max(number.abs()));
+        let decimals = if largest > 0.0 {
+            (4.0 - largest.log10().floor()).clamp(0.0, 12.0) as usize
+        } else {
+            0
+        };
+        Self(
+            heading,
+            numbers
+                .map(|number| number.map_or("-".into(), |n| format!("{n:.decimals$}")))
+                .collect(),
+        )
+    }
+
+    /// With every digit, and the decimal points in line.
+    pub fn strikes(strikes: impl Iterator<Item = f64> + Clone) -> Self {
+        let digits =
+            |strike: f64| strike.to_string().split_once('.').map_or(0, |parts| parts.1.len());
+        let decimals = strikes.clone().map(digits).max().unwrap_or(0).min(12);
+        Self("strike", strikes.map(|strike| format!("{strike:.decimals$}")).collect())
+    }
+}
+
+impl AnswerArgs {
+    pub fn print(&self, answer: &impl Answer) -> anyhow::Result<()> {
+        for warning in &answer.context().warnings {
+            output::note(&format!("warning: {}", warning.detail));
+        }
+        if self.json {
+            return Ok(output::json(answer)?);
+        }
+        if self.csv {
+            return Ok(output::text(&String::from_utf8(answer.csv())?)?);
+        }
+        let fields = serde_json::to_value(answer)?;
+        let headlines = HEADLINES.split(' ').map(|name| (name, words(&fields[name])));
+        output::fields(&Vec::from_iter(headlines.filter(|(_, text)| !text.is_empty())))?;
+        output::text("")?;
+        let columns = answer.columns();
+        let header: Vec<&str> = columns.iter().map(|column| column.0).collect();
+        let row = |index: usize| columns.iter().map(|column| column.1[index].clone()).collect();
+        Ok(output::table(&header, (0..columns[0].1.len()).map(row))?)
+    }
+}
+
+fn words(value: &Value) -> String {
+    let list = |items: Vec<String>| items.join(", ");
+    match value {
+        Value::Null => String::new(),
+        Value::String(text) => text.clone(),
+        Value::Number(number) if number.is_f64() => {
+            let seven_digits = format!("{:.6e}", number.as_f64().unwrap_or_default());
+            seven_digits.parse::<f64>().unwrap_or_default().to_string()
+        }
+        Value::Array(items) => list(items.iter().map(words).collect()),
+        Value::Object(fields) => {
+            list(fields.iter().map(|(name, value)| format!("{name} {}", words(value))).collect())
+        }
+        other => other.to_string(),
+    }
+}

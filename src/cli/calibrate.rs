@@ -1,0 +1,116 @@
+//! `pathint calibrate`: a fit to quotes without a server.
+
+use std::path::PathBuf;
+
+use anyhow::{Context as _, ensure};
+use jiff::Timestamp;
+use serde::Serialize;
+use serde_json::{Value, json};
+
+use super::answer::{Answer, AnswerArgs, Column};
+use super::market::{self, MarketArgs, finite};
+use super::{ConfigArgs, output};
+use crate::history::DecimalMark;
+use crate::service::Cancel;
+use crate::service::import::{self, Spelling};
+use crate::service::valuation::CalibrationJob;
+use crate::service::wire::{CalibrateAnswer, CalibrateRequest, Context};
+
+const EXAMPLES: &str = "\
+Examples:
+  pathint calibrate --quotes chain.csv --spot 92.85 --expiry 43D --rate 0.04
+  pathint calibrate --quotes chain.csv --underlying DEMO_RATE --expiry 6M --model two_factor --free all
+  pathint calibrate --request request.json --json
+
+A table of quotes has the columns strike and side, and one of price, bid with ask, normal_vol and
+black_vol; weight is optional. Calls and puts may also stand side by side, as call_bid and put_bid.
+Parameters given as flags stay fixed.";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES, allow_negative_numbers = true)]
+pub struct Args {
+    /// The quotes: CSV, xlsx or a JSON list; - is standard input
+    #[arg(long, value_name = "FILE")]
+    quotes: Option<PathBuf>,
+    /// The decimal mark, for a table whose numbers could be read either way
+    #[arg(long, value_parser = ["point", "comma"])]
+    decimal: Option<String>,
+    #[command(flatten)]
+    config: ConfigArgs,
+    #[command(flatten)]
+    market: MarketArgs,
+    #[command(flatten)]
+    search: SearchArgs,
+    #[command(flatten)]
+    answer: AnswerArgs,
+}
+
+#[derive(clap::Args, Serialize)]
+#[command(next_help_heading = "Search")]
+struct SearchArgs {
+    /// What else to search, separated by commas
+    #[arg(long, value_delimiter = ',', value_parser = ["all", "s0", "s_inf", "y", "vol_drift"])]
+    free: Option<Vec<String>>,
+    /// The same quotes and seed give the same result [default: 1]
+    #[arg(long)]
+    seed: Option<u64>,
+    /// About how many strips to price [default: 600, or 3600 with --free]
+    #[arg(long, value_name = "N")]
+    max_evaluations: Option<u32>,
+    /// When to settle for the best fit so far [default: limits.calibration_seconds]
+    #[arg(long, value_name = "SECONDS", value_parser = finite)]
+    max_seconds: Option<f64>,
+}
+
+pub fn run(args: Args) -> anyhow::Result<()> {
+    let mut own = serde_json::to_value(&args.search)?;
+    if args.search.free.iter().flatten().any(|name| name == "all") {
+        own["free"] = json!("all");
+    }
+    if let Some(path) = &args.quotes {
+        let (bytes, decimal) = (market::read(path)?, serde_json::from_value(json!(args.decimal))?);
+        own["quotes"] = read_quotes(&bytes, decimal).with_context(|| path.display().to_string())?;
+    }
+    let request: CalibrateRequest = args.market.request(&own)?;
+    ensure!(
+        request.save != Some(true),
+        "only a running service can save: send this to POST /calibrate"
+    );
+    let book = args.config.book(request.underlying.as_deref(), false)?;
+    let job = CalibrationJob::new(&request, &book, Timestamp::now())?;
+    let bar = output::progress_bar("calibrating");
+    let answer = job.run(&Cancel::default(), |done| bar.set_position((done * 1e3) as u64))?;
+    drop(bar);
+    args.answer.print(&answer)
+}
+
+fn read_quotes(bytes: &[u8], decimal: Option<DecimalMark>) -> anyhow::Result<Value> {
+    if !import::is_json(bytes) {
+        return Ok(json!(import::quotes(bytes, Spelling { decimal, date_order: None })?));
+    }
+    let mut list: Value =
+        serde_json::from_slice(bytes.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(bytes))?;
+    Ok(list.get_mut("quotes").map(Value::take).unwrap_or(list))
+}
+
+impl Answer for CalibrateAnswer {
+    fn context(&self) -> &Context {
+        &self.context
+    }
+
+    fn csv(&self) -> Vec<u8> {
+        self.to_csv()
+    }
+
+    fn columns(&self) -> Vec<Column> {
+        let quotes = self.quotes.iter();
+        vec![
+            Column::strikes(quotes.clone().map(|quote| quote.strike)),
+            Column("side", quotes.clone().map(|quote| quote.side.as_str().to_owned()).collect()),
+            Column::numbers("price", quotes.clone().map(|quote| quote.price)),
+            Column::numbers("model", quotes.clone().map(|quote| Some(quote.model_price))),
+            Column::numbers("residual", quotes.clone().map(|quote| quote.residual)),
+            Column("weight", quotes.map(|quote| quote.weight.to_string()).collect()),
+        ]
+    }
+}

@@ -1,0 +1,141 @@
+//! The flags that `price` and `calibrate` share. They are written into a JSON request, which is
+//! then read just as the service reads one.
+
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use anyhow::Context;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use serde_json::{Map, Value};
+
+use crate::service::json;
+
+#[derive(clap::Args, Serialize)]
+#[command(next_help_heading = "Market")]
+pub struct MarketArgs {
+    /// A JSON request, as the service takes it; - is standard input. Flags override its fields
+    #[arg(long, value_name = "FILE")]
+    #[serde(skip)]
+    request: Option<PathBuf>,
+    /// A configured underlying, which is fitted first and supplies whatever is left out
+    #[arg(long, value_name = "ID")]
+    underlying: Option<String>,
+    /// A date, a timestamp, or a tenor such as 3M
+    #[arg(long, conflicts_with = "years")]
+    expiry: Option<String>,
+    /// The time to expiry, ACT/365F
+    #[arg(long, value_parser = finite)]
+    years: Option<f64>,
+    /// The valuation time [default: now]
+    #[arg(long, value_name = "TIME")]
+    as_of: Option<String>,
+    /// As quoted
+    #[arg(long, value_parser = finite)]
+    spot: Option<f64>,
+    /// Continuously compounded: 0.04 for 4%
+    #[arg(long, value_parser = finite)]
+    rate: Option<f64>,
+    /// rate_future is quoted as 100 − rate [default: price]
+    #[arg(long, value_parser = ["price", "rate_future"])]
+    quote: Option<String>,
+    /// Sets the cost of carry [default: future]
+    #[arg(long, value_parser = ["future", "margined_future", "stock", "currency"])]
+    asset: Option<String>,
+    /// Of a stock
+    #[arg(long, value_name = "RATE", value_parser = finite)]
+    dividend_yield: Option<f64>,
+    /// Of a currency
+    #[arg(long, value_name = "RATE", value_parser = finite)]
+    foreign_rate: Option<f64>,
+    /// When the holder may exercise [default: european]
+    #[arg(long, value_parser = ["european", "american"])]
+    exercise: Option<String>,
+    /// The path integral in one or two factors, or a baseline [default: one_factor]
+    #[arg(long, help_heading = "Model")]
+    #[arg(value_parser = ["one_factor", "two_factor", "black", "bachelier", "crr"])]
+    model: Option<String>,
+    #[command(flatten)]
+    params: ParamArgs,
+}
+
+#[derive(clap::Args, Serialize)]
+#[command(next_help_heading = "Model")]
+struct ParamArgs {
+    /// The exponent of F(S), from −2 to 3
+    #[arg(long, value_parser = finite)]
+    x: Option<f64>,
+    /// The lower cut-off, as a state [default: S/4]
+    #[arg(long, value_parser = finite)]
+    s0: Option<f64>,
+    /// The upper cut-off, as a state [default: 4S]
+    #[arg(long, value_parser = finite)]
+    s_inf: Option<f64>,
+    /// The exponent above the upper cut-off [default: 0]
+    #[arg(long, value_parser = finite)]
+    y: Option<f64>,
+    /// Added to a future's state [default: 0]
+    #[arg(long, value_parser = finite)]
+    shift: Option<f64>,
+    /// The form of F(S) [default: piecewise]
+    #[arg(long, value_parser = ["piecewise", "smooth"])]
+    cutoffs: Option<String>,
+    /// Two factors: ε/σ, per √year
+    #[arg(long, value_name = "NUMBER", value_parser = finite)]
+    vol_of_vol: Option<f64>,
+    /// Two factors: ρ between the state and σ
+    #[arg(long, value_name = "NUMBER", value_parser = finite)]
+    correlation: Option<f64>,
+    /// Two factors: ν/σ, per year
+    #[arg(long, value_name = "NUMBER", value_parser = finite)]
+    vol_drift: Option<f64>,
+}
+
+/// JSON has no NaN: it would arrive as null, and be taken for a flag that was left out.
+pub fn finite(text: &str) -> Result<f64, &'static str> {
+    text.trim().parse().ok().filter(|number: &f64| number.is_finite()).ok_or("expected a number")
+}
+
+impl MarketArgs {
+    /// The request file with these flags and the command's `own` written over it.
+    pub fn request<T: DeserializeOwned>(&self, own: &impl Serialize) -> anyhow::Result<T> {
+        let mut request: Map<String, Value> = match &self.request {
+            Some(path) => json::parse(&read(path)?)?,
+            None => Map::new(),
+        };
+        if self.expiry.is_some() || self.years.is_some() {
+            request.retain(|field, _| field != "expiry" && field != "years");
+        }
+        overlay(&mut request, serde_json::to_value(self)?);
+        overlay(&mut request, serde_json::to_value(own)?);
+        Ok(json::parse(&serde_json::to_vec(&request)?)?)
+    }
+}
+
+fn overlay(request: &mut Map<String, Value>, flags: Value) {
+    let Value::Object(flags) = flags else { return };
+    for (field, value) in flags.into_iter().filter(|(_, value)| !value.is_null()) {
+        if !value.is_object() {
+            request.insert(field, value);
+            continue;
+        }
+        // One form of the volatility replaces the others, with which it would disagree.
+        let kept = request.get(&field).and_then(Value::as_object).filter(|_| field != "vol");
+        let mut inner = kept.cloned().unwrap_or_default();
+        overlay(&mut inner, value);
+        if !inner.is_empty() {
+            request.insert(field, inner.into());
+        }
+    }
+}
+
+pub fn read(path: &Path) -> anyhow::Result<Vec<u8>> {
+    if path == Path::new("-") {
+        let mut bytes = Vec::new();
+        return io::stdin()
+            .read_to_end(&mut bytes)
+            .map(|_| bytes)
+            .context("cannot read standard input");
+    }
+    std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))
+}

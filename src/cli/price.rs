@@ -1,0 +1,121 @@
+//! `pathint price`: a strip without a server.
+
+use jiff::Timestamp;
+use serde::Serialize;
+
+use super::ConfigArgs;
+use super::answer::{Answer, AnswerArgs, Column};
+use super::market::{MarketArgs, finite};
+use crate::service::valuation::StripJob;
+use crate::service::wire::{Context, ModelName, PriceAnswer, PriceRequest, StrikeRow};
+
+const EXAMPLES: &str = "\
+Examples:
+  pathint price --underlying EURUSD --expiry 3M
+  pathint price --spot 100 --years 0.5 --rate 0.04 --x 0.5 --atm-black 0.2 --strikes 90,100,110
+  pathint price --quote rate_future --spot 96 --expiry 6M --rate 0.04 --local-normal 0.9 --csv
+  pathint price --request request.json --exercise american --json
+
+The table shows the main Greeks; --json and --csv hold them all.";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES, allow_negative_numbers = true)]
+pub struct Args {
+    #[command(flatten)]
+    config: ConfigArgs,
+    #[command(flatten)]
+    market: MarketArgs,
+    #[command(flatten)]
+    strip: StripArgs,
+    #[command(flatten)]
+    answer: AnswerArgs,
+}
+
+#[derive(clap::Args, Serialize)]
+#[command(next_help_heading = "Strip")]
+struct StripArgs {
+    /// Separated by commas [default: a ladder around the spot]
+    #[arg(long, value_delimiter = ',', allow_hyphen_values = true, value_parser = finite)]
+    strikes: Option<Vec<f64>>,
+    /// desk has theta per day, and vegas and rho per 0.01 [default: analytic]
+    #[arg(long, value_parser = ["analytic", "desk"])]
+    units: Option<String>,
+    #[command(flatten)]
+    vol: VolArgs,
+    #[command(flatten)]
+    tree: TreeArgs,
+}
+
+#[derive(clap::Args, Serialize)]
+#[command(next_help_heading = "Volatility (give one)")]
+struct VolArgs {
+    /// The model's own σ
+    #[arg(long, value_name = "VOL", value_parser = finite)]
+    sigma: Option<f64>,
+    /// σF(S) at the spot, in quoted units per √year
+    #[arg(long, value_name = "VOL", value_parser = finite)]
+    local_normal: Option<f64>,
+    /// σF(S)/S at the spot: 0.2 for 20%
+    #[arg(long, value_name = "VOL", value_parser = finite)]
+    local_black: Option<f64>,
+    /// The normal volatility that the at-the-money European implies
+    #[arg(long, value_name = "VOL", value_parser = finite)]
+    atm_normal: Option<f64>,
+    /// The Black volatility that the at-the-money European implies
+    #[arg(long, value_name = "VOL", value_parser = finite)]
+    atm_black: Option<f64>,
+}
+
+#[derive(clap::Args, Serialize)]
+#[command(next_help_heading = "Tree (model crr)")]
+struct TreeArgs {
+    /// The number of time steps [default: 300]
+    #[arg(long)]
+    steps: Option<u32>,
+    /// Average the trees of STEPS and STEPS + 1 [default: true]
+    #[arg(long)]
+    average: Option<bool>,
+    /// Add the tree's early-exercise premium to Black's price [default: false]
+    #[arg(long)]
+    variant: Option<bool>,
+}
+
+pub fn run(args: Args) -> anyhow::Result<()> {
+    let request: PriceRequest = args.market.request(&args.strip)?;
+    let two_factor = request.model == Some(ModelName::TwoFactor);
+    let book = args.config.book(request.underlying.as_deref(), two_factor)?;
+    let (answer, _) = StripJob::new(request, &book, Timestamp::now())?.price()?;
+    args.answer.print(&answer)
+}
+
+impl Answer for PriceAnswer {
+    fn context(&self) -> &Context {
+        &self.context
+    }
+
+    fn csv(&self) -> Vec<u8> {
+        self.to_csv()
+    }
+
+    fn columns(&self) -> Vec<Column> {
+        let rows = self.strikes.iter();
+        let column = |heading, of: fn(&StrikeRow) -> f64| {
+            Column::numbers(heading, rows.clone().map(of).map(Some))
+        };
+        vec![
+            Column::strikes(rows.clone().map(|row| row.strike)),
+            column("call", |row| row.call.price),
+            column("delta", |row| row.call.greeks.delta),
+            column("gamma", |row| row.call.greeks.gamma),
+            column("theta", |row| row.call.greeks.theta),
+            column("vega", |row| row.call.greeks.vega),
+            column("put", |row| row.put.price),
+            column("delta", |row| row.put.greeks.delta),
+            column("gamma", |row| row.put.greeks.gamma),
+            column("theta", |row| row.put.greeks.theta),
+            column("vega", |row| row.put.greeks.vega),
+            Column::numbers("normal vol", rows.clone().map(|row| row.normal_vol)),
+            Column::numbers("black vol", rows.clone().map(|row| row.black_vol)),
+        ]
+    }
+}

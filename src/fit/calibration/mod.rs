@@ -1,0 +1,178 @@
+//! Fits a model to one expiry's option quotes, by the least weighted squares of price errors.
+//!
+//! The cost has narrow curved valleys and, once the cut-offs are free, many minima. So ASA maps
+//! the basins and Levenberg-Marquardt descends the best few. The usual parameters are fitted
+//! first, so freeing more can never give a worse fit. A result depends only on the problem.
+
+mod least_squares;
+mod objective;
+mod search;
+mod space;
+
+use std::ops::ControlFlow;
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use self::objective::{Interrupted, Objective};
+use self::space::Space;
+use crate::model::{Exercise, Invalid, Side, VolProcess};
+use crate::pricing::{self, Model, Spec};
+
+/// A parameter that a calibration can search.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum FreeParameter {
+    Vol,
+    X,
+    VolOfVol,
+    Correlation,
+    SInf,
+    S0,
+    Y,
+    VolDrift,
+}
+
+impl FreeParameter {
+    pub const ALL: [Self; 8] = [
+        Self::Vol,
+        Self::X,
+        Self::VolOfVol,
+        Self::Correlation,
+        Self::SInf,
+        Self::S0,
+        Self::Y,
+        Self::VolDrift,
+    ];
+
+    /// Whether it is searched without being asked for.
+    pub fn is_usual(self) -> bool {
+        self <= Self::Correlation
+    }
+
+    pub fn name(self) -> &'static str {
+        ["vol", "x", "vol_of_vol", "correlation", "s_inf", "s0", "y", "vol_drift"][self as usize]
+    }
+}
+
+/// A price to match.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Target {
+    pub strike: f64,
+    pub side: Side,
+    pub exercise: Exercise,
+    pub price: f64,
+    /// Multiplies the squared error. With 0 the option is priced but not fitted.
+    pub weight: f64,
+}
+
+#[derive(Clone, Debug)]
+pub struct Problem {
+    /// The market, the model and the values of whatever is not free.
+    pub spec: Spec,
+    pub targets: Vec<Target>,
+    /// Ascending, and starting with the volatility.
+    pub free: Vec<FreeParameter>,
+    pub seed: u64,
+    /// About how many strips the search may price.
+    pub budget: usize,
+}
+
+impl Problem {
+    /// Enough that other seeds find the same fit on real chains.
+    pub fn default_budget(free: &[FreeParameter]) -> usize {
+        if free.iter().all(|parameter| parameter.is_usual()) { 600 } else { 3600 }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ending {
+    Converged,
+    /// The last descent was still gaining when its evaluations ran out.
+    Budget,
+    Interrupted,
+}
+
+#[derive(Clone, Debug)]
+pub struct Calibrated {
+    pub spec: Spec,
+    /// The model's price of each target.
+    pub prices: Vec<f64>,
+    pub on_bound: Vec<FreeParameter>,
+    pub evaluations: usize,
+    pub ending: Ending,
+}
+
+/// `watch` gets the share done before each strip; by breaking it gets the best fit so far.
+pub fn calibrate(
+    problem: &Problem,
+    mut watch: impl FnMut(f64) -> ControlFlow<()>,
+) -> Result<Calibrated, Invalid> {
+    let start = starting_point(problem)?;
+    let space = Space::new(&start, &problem.free);
+    let mut objective = Objective::new(problem, start, &mut watch)?;
+    let ending = match run(problem, &space, &mut objective) {
+        Ok(true) => Ending::Converged,
+        Ok(false) => Ending::Budget,
+        Err(Interrupted) => Ending::Interrupted,
+    };
+    let spec = objective.best().spec;
+    Ok(Calibrated {
+        spec,
+        prices: objective::prices(&spec, &problem.targets, false)?,
+        on_bound: space.on_bound(&spec),
+        evaluations: objective.evaluations(),
+        ending,
+    })
+}
+
+/// Returns whether the last descent converged.
+fn run(problem: &Problem, space: &Space, objective: &mut Objective) -> Result<bool, Interrupted> {
+    let usual = space.usual();
+    let is_wide = usual.dimension() < space.dimension();
+    let usual_budget = if is_wide { problem.budget / 6 } else { problem.budget };
+    search::polish(&usual, objective, usual_budget / 6)?;
+    objective.refresh_premiums()?;
+    let mut converged = search::explore(&usual, objective, problem.seed, usual_budget)?;
+    if is_wide {
+        objective.refresh_premiums()?;
+        converged = search::explore(space, objective, problem.seed, problem.budget)?;
+        search::restore_idle(space, objective)?;
+    }
+    if objective.has_american_targets() {
+        let few_steps = 8 * (space.dimension() + 1);
+        objective.refresh_premiums()?;
+        search::polish(space, objective, few_steps)?;
+        objective.price_exactly()?;
+        converged = search::polish(space, objective, few_steps)?;
+    }
+    Ok(converged)
+}
+
+/// A mild smile at the volatility of the quotes nearest the money.
+fn starting_point(problem: &Problem) -> Result<Spec, Invalid> {
+    let mut spec = problem.spec;
+    let normal = Spec { model: Model::Bachelier, exercise: Exercise::European, ..spec };
+    let distance = |target: &&Target| (target.strike - spec.market.spot).abs();
+    let mut nearest: Vec<&Target> = problem.targets.iter().filter(|t| t.weight > 0.0).collect();
+    nearest.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
+    let implied = |t: &&Target| pricing::implied_vol(&normal, t.strike, t.side, t.price).ok();
+    let mut vols: Vec<f64> = nearest.iter().filter_map(implied).take(5).collect();
+    vols.sort_by(f64::total_cmp);
+    spec.local_normal = *vols.get(vols.len() / 2).ok_or_else(|| {
+        let detail = "no quote holds time value, so none fixes a volatility: check spot and expiry";
+        Invalid::new("no_time_value", "quotes", detail)
+    })?;
+    if problem.free.contains(&FreeParameter::X) {
+        spec.shape.x = 0.5;
+    }
+    if let Model::TwoFactor(VolProcess { vol_of_vol, correlation, .. }) = &mut spec.model {
+        if problem.free.contains(&FreeParameter::VolOfVol) {
+            *vol_of_vol = 0.7 / spec.market.years.sqrt();
+        }
+        if problem.free.contains(&FreeParameter::Correlation) {
+            *correlation = 0.0;
+        }
+    }
+    Ok(spec)
+}

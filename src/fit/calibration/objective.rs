@@ -1,0 +1,147 @@
+//! The price errors of a candidate, and the best candidate so far.
+//!
+//! An American strip costs many European ones, and its early-exercise premiums move little with
+//! the parameters. So the search prices Europeans and adds the premiums of the last good fit, and
+//! only the final descent prices Americans.
+
+use std::ops::ControlFlow;
+
+use ndarray::Array1;
+
+use super::{Problem, Target};
+use crate::model::{Exercise, Invalid};
+use crate::pricing::{self, Spec};
+
+/// The caller asked the search to stop.
+pub(super) struct Interrupted;
+
+#[derive(Clone, Debug)]
+pub(super) struct Trial {
+    pub spec: Spec,
+    /// Weighted, in standard deviations, and scaled so that their length is the RMSE.
+    pub residuals: Array1<f64>,
+    /// Their sum of squares.
+    pub cost: f64,
+}
+
+pub(super) struct Objective<'a> {
+    targets: Vec<Target>,
+    scales: Array1<f64>,
+    /// Added to European prices; `None` once options are priced by their own exercise.
+    premiums: Option<Array1<f64>>,
+    best: Trial,
+    evaluations: usize,
+    budget: usize,
+    watch: &'a mut dyn FnMut(f64) -> ControlFlow<()>,
+}
+
+impl<'a> Objective<'a> {
+    /// Fails if `start` cannot be priced.
+    pub fn new(
+        problem: &Problem,
+        start: Spec,
+        watch: &'a mut dyn FnMut(f64) -> ControlFlow<()>,
+    ) -> Result<Self, Invalid> {
+        let targets: Vec<Target> =
+            problem.targets.iter().copied().filter(|t| t.weight > 0.0).collect();
+        let total: f64 = targets.iter().map(|target| target.weight).sum();
+        let mut objective = Self {
+            scales: targets.iter().map(|t| (t.weight / total).sqrt() / start.deviation()).collect(),
+            premiums: Some(Array1::zeros(targets.len())),
+            targets,
+            best: Trial { spec: start, residuals: Array1::zeros(0), cost: f64::INFINITY },
+            evaluations: 1,
+            budget: problem.budget,
+            watch,
+        };
+        objective.best = objective.trial(start)?;
+        Ok(objective)
+    }
+
+    pub fn best(&self) -> &Trial {
+        &self.best
+    }
+
+    /// Takes `trial` for the best, though its cost may be a little higher.
+    pub fn prefer(&mut self, trial: Trial) {
+        self.best = trial;
+    }
+
+    pub fn evaluations(&self) -> usize {
+        self.evaluations
+    }
+
+    pub fn has_american_targets(&self) -> bool {
+        self.targets.iter().any(|target| target.exercise == Exercise::American)
+    }
+
+    /// `None` if the pricer refuses `spec`.
+    pub fn evaluate(&mut self, spec: Spec) -> Result<Option<Trial>, Interrupted> {
+        self.count()?;
+        let trial = self.trial(spec).ok().filter(|trial| trial.cost.is_finite());
+        if let Some(better) = trial.as_ref().filter(|trial| trial.cost < self.best.cost) {
+            self.best = better.clone();
+        }
+        Ok(trial)
+    }
+
+    /// Takes the early-exercise premiums from the best fit so far.
+    pub fn refresh_premiums(&mut self) -> Result<(), Interrupted> {
+        if !self.has_american_targets() {
+            return Ok(());
+        }
+        self.count()?;
+        let price = |european| prices(&self.best.spec, &self.targets, european).map(Array1::from);
+        if let (Ok(own), Ok(european)) = (price(false), price(true)) {
+            self.premiums = Some(own - european);
+        }
+        self.rescore_best()
+    }
+
+    pub fn price_exactly(&mut self) -> Result<(), Interrupted> {
+        self.premiums = None;
+        self.rescore_best()
+    }
+
+    fn rescore_best(&mut self) -> Result<(), Interrupted> {
+        if let Some(trial) = self.evaluate(self.best.spec)? {
+            self.best = trial;
+        }
+        Ok(())
+    }
+
+    fn count(&mut self) -> Result<(), Interrupted> {
+        if (self.watch)((self.evaluations as f64 / self.budget as f64).min(1.0)).is_break() {
+            return Err(Interrupted);
+        }
+        self.evaluations += 1;
+        Ok(())
+    }
+
+    fn trial(&self, spec: Spec) -> Result<Trial, Invalid> {
+        let mut errors = Array1::from(prices(&spec, &self.targets, self.premiums.is_some())?);
+        if let Some(premiums) = &self.premiums {
+            errors += premiums;
+        }
+        errors.iter_mut().zip(&self.targets).for_each(|(error, target)| *error -= target.price);
+        let residuals = errors * &self.scales;
+        Ok(Trial { spec, cost: residuals.dot(&residuals), residuals })
+    }
+}
+
+/// Each target's price by its own exercise, or as a European.
+pub(super) fn prices(spec: &Spec, targets: &[Target], european: bool) -> Result<Vec<f64>, Invalid> {
+    let mut all = vec![0.0; targets.len()];
+    for exercise in [Exercise::European, Exercise::American] {
+        let style = |target: &Target| if european { Exercise::European } else { target.exercise };
+        let (places, options): (Vec<usize>, Vec<_>) = (targets.iter().enumerate())
+            .filter(|(_, target)| style(target) == exercise)
+            .map(|(place, target)| (place, (target.strike, target.side)))
+            .unzip();
+        if !options.is_empty() {
+            let found = pricing::prices(&Spec { exercise, ..*spec }, &options)?;
+            places.into_iter().zip(found).for_each(|(place, price)| all[place] = price);
+        }
+    }
+    Ok(all)
+}

@@ -1,0 +1,59 @@
+//! What a pricing request's headers ask for, and the headers of its answer.
+
+use axum::body::Body;
+use axum::http::header::{ACCEPT, CACHE_CONTROL, CONTENT_TYPE, IF_NONE_MATCH};
+use axum::http::{HeaderMap, HeaderName, HeaderValue};
+use axum::response::{IntoResponse, Response};
+
+use crate::service::valuation::{Format, Served};
+
+const X_CACHE: HeaderName = HeaderName::from_static("x-cache");
+const SERVER_TIMING: HeaderName = HeaderName::from_static("server-timing");
+
+/// The entries of a header that holds a list.
+fn entries(headers: &HeaderMap, name: HeaderName) -> impl Iterator<Item = &str> {
+    let lines = headers.get_all(name).into_iter().filter_map(|value| value.to_str().ok());
+    lines.flat_map(|line| line.split(',')).map(str::trim)
+}
+
+/// `?format=` wins; otherwise CSV must be preferred to JSON in `Accept`.
+pub(super) fn format(asked: Option<Format>, headers: &HeaderMap) -> Format {
+    let quality = |media_type: &str| {
+        let matching = |entry: &str| {
+            let mut parts = entry.split(';').map(str::trim);
+            parts.next().filter(|name| name.eq_ignore_ascii_case(media_type))?;
+            Some(parts.find_map(|part| part.strip_prefix("q=")?.parse().ok()).unwrap_or(1.0))
+        };
+        entries(headers, ACCEPT).find_map(matching).unwrap_or(0.0)
+    };
+    let prefers_csv = || quality("text/csv") > quality("application/json");
+    asked.unwrap_or_else(|| if prefers_csv() { Format::Csv } else { Format::Json })
+}
+
+pub(super) fn allows_cache(headers: &HeaderMap) -> bool {
+    let forbids =
+        |entry: &str| ["no-cache", "no-store"].iter().any(|word| entry.eq_ignore_ascii_case(word));
+    !entries(headers, CACHE_CONTROL).any(forbids)
+}
+
+/// A proxy that compresses the answer marks its tag as weak.
+pub(super) fn has_etag(headers: &HeaderMap, etag: &str) -> bool {
+    entries(headers, IF_NONE_MATCH).any(|tag| tag == "*" || tag.trim_start_matches("W/") == etag)
+}
+
+impl IntoResponse for Served {
+    fn into_response(self) -> Response {
+        let content_type = match self.format {
+            Format::Json => "application/json",
+            Format::Csv => "text/csv; charset=utf-8",
+        };
+        let micros = self.compute.as_nanos().div_ceil(1000);
+        let timing = format!("compute;dur={}.{:03}", micros / 1000, micros % 1000);
+        let mut response = Response::new(Body::from(self.body));
+        let headers = response.headers_mut();
+        headers.insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
+        headers.insert(X_CACHE, HeaderValue::from_static(if self.hit { "hit" } else { "miss" }));
+        headers.insert(SERVER_TIMING, timing.try_into().expect("digits suit a header"));
+        response
+    }
+}

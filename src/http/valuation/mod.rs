@@ -1,0 +1,6 @@
+//! The routes that price: strips, distributions, books, implied volatilities and calibrations.
+
+pub mod calibrations;
+mod headers;
+pub mod portfolio;
+pub mod strips;

@@ -1,0 +1,97 @@
+//! The Greeks of a book of positions.
+
+use std::sync::Arc;
+
+use axum::extract::State;
+use axum::http::HeaderMap;
+use axum::http::header::CONTENT_TYPE;
+use serde::Deserialize;
+use utoipa::IntoParams;
+
+use super::headers;
+use crate::history::{DateOrder, DecimalMark};
+use crate::http::extract::{Body, Query};
+use crate::model::Exercise;
+use crate::service::import::{self, Spelling};
+use crate::service::valuation::{Format, PortfolioTable, Served};
+use crate::service::wire::{ModelName, PortfolioAnswer, PortfolioRequest, Units};
+use crate::service::{Failure, Service, json};
+
+/// A table has no place for the request's other fields, so they may come in the query string.
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub struct PortfolioQuery {
+    /// Default: by the `Accept` header, else `json`.
+    #[param(inline)]
+    format: Option<Format>,
+    /// What a CSV answer holds. Default: `positions`.
+    #[param(inline)]
+    table: Option<PortfolioTable>,
+    /// As in the body, which wins.
+    model: Option<ModelName>,
+    /// As in the body, which wins.
+    exercise: Option<Exercise>,
+    /// As in the body, which wins.
+    units: Option<Units>,
+    /// As in the body, which wins.
+    as_of: Option<String>,
+    /// The body's `scenarios`, as JSON text.
+    #[param(example = r#"[{"name":"up","spot_shift":0.01}]"#)]
+    scenarios: Option<String>,
+    /// For a table whose numbers could be read either way, as 1,250 can.
+    #[param(inline)]
+    decimal: Option<DecimalMark>,
+    /// For a table whose dates could be read either way, as 06/07/2027 can.
+    #[param(inline)]
+    date_order: Option<DateOrder>,
+}
+
+/// Value a book
+///
+/// Greeks for each position, totals by underlying and expiry, and each scenario's profit or loss
+/// by full repricing. A position that cannot be priced gets an `error`, and `complete` is false.
+/// The body may be a table with the columns underlying, expiry, strike, side and quantity.
+#[utoipa::path(
+    post, path = "/greeks", tag = "pricing", operation_id = "value_book", params(PortfolioQuery),
+    request_body(content((PortfolioRequest = "application/json"), (String = "text/csv"))),
+    responses((
+        status = 200, description = "Positions, totals and scenarios",
+        content((PortfolioAnswer = "application/json"), (String = "text/csv")),
+    )),
+)]
+pub async fn value(
+    State(service): State<Arc<Service>>,
+    Query(query): Query<PortfolioQuery>,
+    sent: HeaderMap,
+    Body(body): Body,
+) -> Result<Served, Failure> {
+    let (format, table) = (headers::format(query.format, &sent), query.table.unwrap_or_default());
+    let content_type = sent.get(CONTENT_TYPE).and_then(|value| value.to_str().ok());
+    let is_json = content_type.is_some_and(|name| name.contains("json")) || import::is_json(&body);
+    service.portfolio(move || read(&body, is_json, query), format, table).await
+}
+
+fn read(body: &[u8], is_json: bool, query: PortfolioQuery) -> Result<PortfolioRequest, Failure> {
+    let request = if is_json {
+        json::parse(body)?
+    } else {
+        let spelling = Spelling { decimal: query.decimal, date_order: query.date_order };
+        PortfolioRequest {
+            positions: import::positions(body, spelling)?,
+            ..PortfolioRequest::default()
+        }
+    };
+    let listed = query.scenarios.map(|list| {
+        let wrapped = format!(r#"{{"positions":[],"scenarios":{list}}}"#);
+        json::parse::<PortfolioRequest>(wrapped.as_bytes())
+    });
+    Ok(PortfolioRequest {
+        positions: request.positions,
+        scenarios: request.scenarios.or(listed.transpose()?.and_then(|listed| listed.scenarios)),
+        model: request.model.or(query.model),
+        exercise: request.exercise.or(query.exercise),
+        units: request.units.or(query.units),
+        as_of: request.as_of.or(query.as_of),
+    })
+}

@@ -1,0 +1,137 @@
+//! Strips, and what else follows from one market and model.
+
+use std::sync::Arc;
+
+use axum::extract::State;
+use axum::http::header::{CACHE_CONTROL, ETAG, VARY};
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::{IntoResponse, Response};
+use jiff::Timestamp;
+use serde::Deserialize;
+use utoipa::IntoParams;
+
+use super::headers;
+use crate::http::extract::{Json, Path, Query};
+use crate::service::baseline::Baseline;
+use crate::service::valuation::{Board, BoardQuery, Format, Served};
+use crate::service::wire::{
+    DistributionAnswer, GreeksAnswer, ImpliedVolAnswer, ImpliedVolRequest, PriceAnswer,
+    PriceRequest,
+};
+use crate::service::{Failure, MODELS, Service};
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub struct FormatQuery {
+    /// Default: by the `Accept` header, else `json`.
+    #[param(inline)]
+    format: Option<Format>,
+}
+
+/// Price a strip
+///
+/// Calls and puts at every strike, with all Greeks and both implied volatilities. With
+/// `underlying`, whatever is left out comes from its configuration, its spot and its fit.
+/// `Cache-Control: no-cache` skips the cache.
+#[utoipa::path(
+    post, path = "/price", tag = "pricing", operation_id = "price", request_body = PriceRequest, params(FormatQuery),
+    responses((
+        status = 200, description = "The strip, and every input that it was priced from",
+        content((PriceAnswer = "application/json"), (String = "text/csv")),
+        headers(
+            ("X-Cache" = String, description = "`hit` or `miss`"),
+            ("Server-Timing" = String, description = "`compute;dur=` the numerical work, in milliseconds"),
+        ),
+    )),
+)]
+pub async fn price(
+    State(service): State<Arc<Service>>,
+    Query(query): Query<FormatQuery>,
+    sent: HeaderMap,
+    Json(request): Json<PriceRequest>,
+) -> Result<Served, Failure> {
+    service.price(request, headers::format(query.format, &sent), headers::allows_cache(&sent)).await
+}
+
+/// Price the configured strips
+///
+/// One strip for each underlying and expiry. A strip that cannot be priced is listed under
+/// `skipped`; if none can, the first reason is the error.
+#[utoipa::path(
+    get, path = "/greeks", tag = "pricing", operation_id = "get_greeks", params(BoardQuery),
+    responses(
+        (
+            status = 200, description = "The strips",
+            content((GreeksAnswer = "application/json"), (String = "text/csv")),
+            headers(("ETag" = String, description = "Send it back as `If-None-Match`")),
+        ),
+        (status = 304, description = "No fit, spot, rate or valuation time has changed"),
+    ),
+)]
+pub async fn greeks(
+    State(service): State<Arc<Service>>,
+    Query(query): Query<BoardQuery>,
+    sent: HeaderMap,
+) -> Result<Response, Failure> {
+    let (book, format) = (service.book(), headers::format(query.format, &sent));
+    let resolve = move || {
+        Board::new(&query, format, &book, Timestamp::now()).map(|board| (board.etag(), board))
+    };
+    let (etag, board) = tokio::task::spawn_blocking(resolve).await??;
+    let answer = if headers::has_etag(&sent, &etag) {
+        StatusCode::NOT_MODIFIED.into_response()
+    } else {
+        service.board(board, headers::allows_cache(&sent)).await?.into_response()
+    };
+    Ok(([(ETAG, &*etag), (CACHE_CONTROL, "no-cache"), (VARY, "accept")], answer).into_response())
+}
+
+/// The distribution at expiry
+///
+/// The body is that of a price request, whose `strikes`, `exercise` and `units` play no part.
+#[utoipa::path(
+    post, path = "/distribution", tag = "pricing", request_body = PriceRequest,
+    responses((status = 200, description = "Density, moments and quantiles", body = DistributionAnswer)),
+)]
+pub async fn distribution(
+    State(service): State<Arc<Service>>,
+    Json(request): Json<PriceRequest>,
+) -> Result<Served, Failure> {
+    service.distribution(request).await
+}
+
+/// Implied volatilities
+///
+/// For each quote, the volatility at which the chosen model and exercise give its price. A quote
+/// that has none gets a reason, and does not fail the others.
+#[utoipa::path(
+    post, path = "/implied-vol", tag = "quotes", request_body = ImpliedVolRequest,
+    responses((status = 200, description = "A volatility or a reason for each quote", body = ImpliedVolAnswer)),
+)]
+pub async fn implied_vol(
+    State(service): State<Arc<Service>>,
+    Json(request): Json<ImpliedVolRequest>,
+) -> Result<Served, Failure> {
+    service.implied_vols(request).await
+}
+
+/// One factor against two
+///
+/// Made after each fit, for each configured expiry. 503 until both models have been fitted.
+#[utoipa::path(
+    get, path = "/underlyings/{id}/baseline", tag = "fits", operation_id = "get_baseline",
+    params(("id" = String, Path)),
+    responses((status = 200, description = "The latest comparison", body = Baseline)),
+)]
+pub async fn baseline(
+    State(service): State<Arc<Service>>,
+    Path(id): Path<String>,
+) -> Result<axum::Json<Arc<Baseline>>, Failure> {
+    let book = service.book();
+    let underlying = book.get(&id)?;
+    MODELS.into_iter().try_for_each(|model| underlying.fit(model).map(drop))?;
+    let pending =
+        || Failure::unavailable("no_baseline_yet", format!("{id} is still being compared"));
+    underlying.baseline.clone().map(axum::Json).ok_or_else(pending)
+}

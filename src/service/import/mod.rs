@@ -1,0 +1,150 @@
+//! Quotes and positions from tables, as people save them: CSV in any usual dialect, or xlsx.
+
+mod positions;
+mod quotes;
+
+pub use positions::positions;
+pub use quotes::quotes;
+
+use super::Failure;
+use crate::history::{
+    DateOrder, DecimalMark, ReadError, Row, Table, is_missing, normalize_name, parse_number,
+};
+use crate::model::Side;
+
+/// Settles what a table leaves open.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Spelling {
+    pub decimal: Option<DecimalMark>,
+    pub date_order: Option<DateOrder>,
+}
+
+/// Whether a file holds JSON rather than a table. An empty one counts, to be refused as such.
+pub fn is_json(bytes: &[u8]) -> bool {
+    let text = bytes.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(bytes).trim_ascii_start();
+    text.first().is_none_or(|first| b"{[".contains(first))
+}
+
+const STRIKE: &[&str] = &["strike", "strikeprice", "strikes", "exerciseprice", "k"];
+const SIDE: &[&str] =
+    &["side", "optiontype", "putcall", "callput", "right", "cp", "pc", "type", "instrument"];
+
+/// A table below its header, without notes and totals.
+struct Records<'a> {
+    table: &'a Table,
+    /// The header's cells, normalised.
+    names: Vec<String>,
+    header: Row<'a>,
+    rows: Vec<Row<'a>>,
+}
+
+impl<'a> Records<'a> {
+    /// The header is the first row with one of the names in `key`; titles may stand above it.
+    fn new(table: &'a Table, key: &[&str]) -> Result<Self, Failure> {
+        let mut rows = table.rows();
+        let is_key = |cell: &str| key.contains(&normalize_name(cell).as_str());
+        let is_header = |row: &Row| filled(*row).count() > 1 && row.cells().any(is_key);
+        let header = rows.find(is_header).ok_or_else(|| {
+            Failure::unreadable(format!(
+                "this is neither JSON nor a table with a {} column",
+                key[0]
+            ))
+        })?;
+        let rows: Vec<Row> =
+            rows.filter(|row| !is_note(*row) && !row.cells().eq(header.cells())).collect();
+        let width = header.cells().len();
+        if let Some(row) =
+            rows.iter().find(|row| row.cells().skip(width).any(|cell| !cell.is_empty()))
+        {
+            return Err(bad_row(*row, "it has more cells than the header: is a comma unquoted?"));
+        }
+        Ok(Self { table, names: header.cells().map(normalize_name).collect(), header, rows })
+    }
+
+    /// The column with the earliest of `names`.
+    fn column(&self, names: &[impl AsRef<str>]) -> Result<Option<usize>, Failure> {
+        let first = |name: &str| self.names.iter().position(|own| own == name);
+        let Some(column) = names.iter().find_map(|name| first(name.as_ref())) else {
+            return Ok(None);
+        };
+        if self.names[column + 1..].contains(&self.names[column]) {
+            let detail = format!("two columns are named {:?}: rename one", self.header.get(column));
+            return Err(bad_row(self.header, &detail));
+        }
+        Ok(Some(column))
+    }
+
+    fn required(&self, names: &[&str]) -> Result<usize, Failure> {
+        let missing = || bad_row(self.header, &format!("the header has no {} column", names[0]));
+        self.column(names)?.ok_or_else(missing)
+    }
+
+    /// The one decimal mark of these columns.
+    fn decimal_mark(&self, columns: &[usize], spelling: Spelling) -> Result<DecimalMark, Failure> {
+        let cells = || {
+            self.rows.iter().flat_map(|row| columns.iter().map(|&column| (*row, row.get(column))))
+        };
+        spelling.decimal.or_else(|| self.table.decimal_mark(cells().map(|cell| cell.1))).ok_or_else(
+            || {
+                let (row, cell) =
+                    cells().find(|cell| cell.1.contains(',')).unwrap_or((self.header, ""));
+                let detail = format!(
+                    "line {}: {cell:?} can be read two ways: set decimal to point or comma",
+                    row.line()
+                );
+                Failure::invalid("ambiguous_decimal", "decimal", detail)
+            },
+        )
+    }
+
+    /// `None` if there is no such column, or the cell is empty.
+    fn number(
+        &self,
+        row: Row,
+        column: Option<usize>,
+        mark: DecimalMark,
+    ) -> Result<Option<f64>, Failure> {
+        let Some(column) = column.filter(|&column| !is_missing(row.get(column))) else {
+            return Ok(None);
+        };
+        let (name, cell) = (self.header.get(column), row.get(column));
+        let refusal = || bad_row(row, &format!("{name} must be a number, got {:?}", excerpt(cell)));
+        parse_number(cell, mark).map(Some).ok_or_else(refusal)
+    }
+}
+
+fn filled(row: Row<'_>) -> impl Iterator<Item = &str> {
+    row.cells().filter(|cell| !cell.is_empty())
+}
+
+/// A footnote, or a row of totals.
+fn is_note(row: Row) -> bool {
+    let first = filled(row).next().unwrap_or_default();
+    let is_total = ["total", "totals", "sum", "grand total"]
+        .iter()
+        .any(|word| first.eq_ignore_ascii_case(word));
+    let has_no_side = || !row.cells().any(|cell| side(cell).is_some());
+    let is_text = || first.contains(char::is_alphabetic) && filled(row).count() == 1;
+    (is_total && has_no_side()) || is_text()
+}
+
+fn side(cell: &str) -> Option<Side> {
+    let is_any = |words: [&str; 3]| words.iter().any(|word| cell.eq_ignore_ascii_case(word));
+    let call = is_any(["call", "calls", "c"]).then_some(Side::Call);
+    call.or_else(|| is_any(["put", "puts", "p"]).then_some(Side::Put))
+}
+
+fn excerpt(cell: &str) -> String {
+    cell.chars().take(40).collect()
+}
+
+fn bad_row(row: Row, cause: &str) -> Failure {
+    Failure::invalid("bad_row", "body", format!("line {}: {cause}", row.line()))
+}
+
+fn unreadable(error: ReadError) -> Failure {
+    match error.option {
+        Some(option) => Failure::invalid(error.code, option, error.to_string()),
+        None => Failure::unreadable(error.to_string()),
+    }
+}

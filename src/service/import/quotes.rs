@@ -1,0 +1,133 @@
+//! Quotes: one a row with its side, or calls and puts side by side as on a screen.
+
+use super::{Records, SIDE, STRIKE, Spelling, bad_row, excerpt, side, unreadable};
+use crate::history::{DecimalMark, Row, Table};
+use crate::model::Side;
+use crate::service::Failure;
+use crate::service::wire::OptionQuote;
+
+const PRICE: &[&str] =
+    &["price", "premium", "settle", "settlement", "settlementprice", "mid", "mark", ""];
+/// The last trade may be old, so it counts only where there is no bid and ask.
+const LAST: &[&str] = &["last", "lastprice", "close"];
+const BID: &[&str] = &["bid", "bidprice"];
+const ASK: &[&str] = &["ask", "askprice", "offer"];
+const NORMAL_VOL: &[&str] = &["normalvol", "normalvolatility", "bacheliervol"];
+const BLACK_VOL: &[&str] =
+    &["blackvol", "blackvolatility", "impliedvol", "impliedvolatility", "iv"];
+
+/// Where one side's values stand; without a side, those of whichever the row names.
+struct Columns {
+    side: Option<Side>,
+    price: Option<usize>,
+    bid: Option<usize>,
+    ask: Option<usize>,
+    normal_vol: Option<usize>,
+    black_vol: Option<usize>,
+}
+
+impl Columns {
+    fn find(records: &Records, side: Option<Side>) -> Result<Self, Failure> {
+        let words: &[&str] = match side {
+            Some(Side::Call) => &["call", "calls"],
+            Some(Side::Put) => &["put", "puts"],
+            None => &[""],
+        };
+        let find = |names: &[&str]| {
+            let joined = |name| {
+                words
+                    .iter()
+                    .flat_map(move |word| [format!("{word}{name}"), format!("{name}{word}")])
+            };
+            records.column(
+                &names.iter().flat_map(joined).filter(|name| !name.is_empty()).collect::<Vec<_>>(),
+            )
+        };
+        let (bid, ask) = (find(BID)?, find(ASK)?);
+        let price = find(PRICE)?.or(find(LAST)?.filter(|_| bid.and(ask).is_none()));
+        Ok(Self {
+            side,
+            price,
+            bid,
+            ask,
+            normal_vol: find(NORMAL_VOL)?,
+            black_vol: find(BLACK_VOL)?,
+        })
+    }
+
+    fn all(&self) -> impl Iterator<Item = usize> {
+        [self.price, self.bid, self.ask, self.normal_vol, self.black_vol].into_iter().flatten()
+    }
+
+    /// The values of a quote, or `None` if the row holds none for this side.
+    fn values(
+        &self,
+        records: &Records,
+        row: Row,
+        mark: DecimalMark,
+    ) -> Result<Option<OptionQuote>, Failure> {
+        let is_percentage = |column: usize| row.get(column).contains('%');
+        if self.all().any(|column| is_percentage(column) && Some(column) != self.black_vol) {
+            return Err(bad_row(row, "only a Black volatility may have a percent sign"));
+        }
+        let number = |column| records.number(row, column, mark);
+        let scale = if self.black_vol.is_some_and(is_percentage) { 100.0 } else { 1.0 };
+        let values = OptionQuote {
+            price: number(self.price)?,
+            bid: number(self.bid)?,
+            ask: number(self.ask)?,
+            normal_vol: number(self.normal_vol)?,
+            black_vol: number(self.black_vol)?.map(|vol| vol / scale),
+            ..OptionQuote::default()
+        };
+        Ok((values != OptionQuote::default()).then_some(values))
+    }
+}
+
+/// A strike without a value is passed over, as screens list many.
+pub fn quotes(bytes: &[u8], spelling: Spelling) -> Result<Vec<OptionQuote>, Failure> {
+    let table = Table::read(bytes, None).map_err(unreadable)?;
+    let records = Records::new(&table, STRIKE)?;
+    let (strike, weight) = (records.required(STRIKE)?, records.column(&["weight", "weights"])?);
+    let (sides, layouts) = (records.column(SIDE)?, layouts(&records)?);
+    let numeric: Vec<usize> =
+        layouts.iter().flat_map(Columns::all).chain([strike]).chain(weight).collect();
+    let mark = records.decimal_mark(&numeric, spelling)?;
+    let mut quotes = Vec::new();
+    for (&row, columns) in
+        records.rows.iter().flat_map(|row| layouts.iter().map(move |own| (row, own)))
+    {
+        let Some(values) = columns.values(&records, row, mark)? else { continue };
+        let named = sides.map(|column| row.get(column)).filter(|cell| !cell.is_empty());
+        let side = match (columns.side, named) {
+            (None, Some(cell)) => Some(side(cell).ok_or_else(|| {
+                bad_row(row, &format!("the side must be call or put, got {:?}", excerpt(cell)))
+            })?),
+            (None, None) if values.price.or(values.bid).or(values.ask).is_some() => {
+                return Err(bad_row(row, "a price needs a side column that says call or put"));
+            }
+            (side, _) => side,
+        };
+        let strike = records.number(row, Some(strike), mark)?;
+        let strike = strike.ok_or_else(|| bad_row(row, "the strike is missing"))?;
+        quotes.push(OptionQuote {
+            strike,
+            side,
+            weight: records.number(row, weight, mark)?,
+            ..values
+        });
+    }
+    Ok(quotes)
+}
+
+fn layouts(records: &Records) -> Result<Vec<Columns>, Failure> {
+    for sides in [&[Some(Side::Call), Some(Side::Put)][..], &[None]] {
+        let found: Result<Vec<_>, _> =
+            sides.iter().map(|&side| Columns::find(records, side)).collect();
+        let found = found?;
+        if found.iter().flat_map(Columns::all).next().is_some() {
+            return Ok(found);
+        }
+    }
+    Err(bad_row(records.header, "the header needs price, bid and ask, normal_vol or black_vol"))
+}

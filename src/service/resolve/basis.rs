@@ -1,0 +1,125 @@
+//! Which fit a request is priced from: a saved calibration, or a fit to history.
+
+use jiff::Timestamp;
+
+use super::{Horizon, Purpose};
+use crate::fit::FitModel;
+use crate::model::Quote;
+use crate::pricing::Spec;
+use crate::service::calibration::Calibration;
+use crate::service::wire::{
+    FitReference, FitSource, ModelName, ModelParams, Notice, PriceRequest, Volatility,
+};
+use crate::service::{Failure, Underlying};
+
+pub(super) struct Basis {
+    pub params: ModelParams,
+    pub reference: FitReference,
+    quote: Quote,
+    sigma: f64,
+    /// At the spot that the fit saw.
+    local_normal: f64,
+}
+
+impl Basis {
+    /// The model to price, and its fit unless the request can do without one.
+    pub fn choose(
+        request: &PriceRequest,
+        underlying: &Underlying,
+        horizon: &Horizon,
+        now: Timestamp,
+        purpose: Purpose,
+        warnings: &mut Vec<Notice>,
+    ) -> Result<(ModelName, Option<Self>), Failure> {
+        let takes_quotes = matches!(purpose, Purpose::Price | Purpose::ImplyVol);
+        let saved = underlying.calibration(horizon).filter(|_| takes_quotes);
+        let name = request.model.or(saved.map(|saved| saved.model)).unwrap_or_default();
+        if let Some(saved) = saved {
+            if saved.model == name || !name.has_shape() {
+                let stale = saved.stale_reason(underlying, now.max(horizon.as_of));
+                let basis = Self::from_quotes(saved, stale.is_some());
+                warnings.extend(stale.map(|reason| Notice::new("stale_fit", reason)));
+                return Ok((name, Some(basis)));
+            }
+            let detail = format!(
+                "the calibration saved for this expiry is of model {}, so it was not used",
+                saved.model.as_str()
+            );
+            warnings.push(Notice::new("calibration_not_used", detail));
+        }
+        // A calibration takes only its cut-offs from history.
+        let two_factor = name == ModelName::TwoFactor && purpose != Purpose::Calibrate;
+        let model = if two_factor { FitModel::TwoFactor } else { FitModel::OneFactor };
+        match Self::from_history(underlying, model, now) {
+            Ok((basis, stale)) => {
+                let stale = stale.filter(|_| purpose != Purpose::Calibrate);
+                warnings.extend(stale.map(|reason| Notice::new("stale_fit", reason)));
+                Ok((name, Some(basis)))
+            }
+            Err(_) if stands_alone(request, name, purpose) => Ok((name, None)),
+            Err(no_fit) => Err(no_fit),
+        }
+    }
+
+    fn from_quotes(saved: &Calibration, stale: bool) -> Self {
+        Self {
+            params: saved.params,
+            reference: saved.reference(stale),
+            quote: saved.quote,
+            sigma: saved.vol.sigma,
+            local_normal: saved.vol.local_normal,
+        }
+    }
+
+    /// Also gives the reason why the fit is stale, if it is.
+    fn from_history(
+        underlying: &Underlying,
+        model: FitModel,
+        now: Timestamp,
+    ) -> Result<(Self, Option<String>), Failure> {
+        let (fit, stale) = (underlying.fit(model)?, underlying.stale_reason(model, now));
+        let params = ModelParams {
+            shift: Some(fit.params.shift),
+            vol_of_vol: fit.params.vol_of_vol,
+            correlation: fit.params.correlation,
+            ..fit.params.shape().into()
+        };
+        let reference = FitReference {
+            id: fit.id.clone(),
+            source: FitSource::History,
+            data_through: fit.data_through,
+            fitted_at: fit.fitted_at,
+            stale: stale.is_some(),
+        };
+        let (sigma, local_normal) = (fit.vol.sigma, fit.vol.local_normal);
+        Ok((Self { params, reference, quote: fit.quote, sigma, local_normal }, stale))
+    }
+
+    /// The fit's σ stays as the spot moves. Under another F it would mean something else, so there
+    /// σF(S) at the spot is kept instead, as the paper scales its models.
+    pub fn volatility(&self, spec: &Spec, name: ModelName) -> Volatility {
+        let state = self.quote.to_state(spec.market.spot, self.params.shift.unwrap_or(0.0));
+        let shape = self.params.shape(state);
+        if name.has_shape() && shape == spec.shape && state == spec.market.state() {
+            return Volatility { sigma: Some(self.sigma), ..Volatility::default() };
+        }
+        let local_normal =
+            if state > 0.0 { self.sigma * shape.at(state) } else { self.local_normal };
+        Volatility { local_normal: Some(local_normal), ..Volatility::default() }
+    }
+}
+
+/// Whether the request gives everything that a fit would estimate.
+fn stands_alone(request: &PriceRequest, name: ModelName, purpose: Purpose) -> bool {
+    let given = request.params.unwrap_or_default();
+    let has_params = match name {
+        ModelName::OneFactor => given.x.is_some(),
+        ModelName::TwoFactor => given.x.and(given.vol_of_vol).and(given.correlation).is_some(),
+        ModelName::Black | ModelName::Bachelier | ModelName::Crr => true,
+    };
+    match purpose {
+        Purpose::Price | Purpose::CompareFits => has_params && request.vol.is_some(),
+        Purpose::ImplyVol => has_params,
+        Purpose::Calibrate => true,
+    }
+}

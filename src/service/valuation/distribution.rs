@@ -1,0 +1,55 @@
+//! The distribution at expiry.
+
+use std::time::Instant;
+
+use jiff::Timestamp;
+
+use super::{Served, not_computable};
+use crate::pricing::{self, Distribution};
+use crate::service::resolve::{Purpose, Resolved, resolve};
+use crate::service::wire::{
+    Context, DistributionAnswer, JointDensity, Moments, PriceRequest, Quantile,
+};
+use crate::service::{Failure, Service};
+
+impl Service {
+    pub async fn distribution(&self, request: PriceRequest) -> Result<Served, Failure> {
+        let resolved = resolve(&request, &self.book(), Timestamp::now(), Purpose::Price)?;
+        let work = move |_: &_| {
+            let started = Instant::now();
+            let Resolved { spec, context, .. } = resolved.solved()?;
+            let found = pricing::distribution(&spec)?;
+            let compute = started.elapsed();
+            Ok(Served::json(&answer(context, found)?, compute))
+        };
+        self.pools.pricing.run(work).await?
+    }
+}
+
+fn answer(mut context: Context, found: Distribution) -> Result<DistributionAnswer, Failure> {
+    let Distribution { points, density, cumulative, moments, quantiles, joint, warnings } = found;
+    let pricing::Moments { mean, std_dev, skewness, excess_kurtosis } = moments;
+    let summary = [mean, std_dev, skewness, excess_kurtosis];
+    let curves = points.iter().chain(&density).chain(&cumulative).chain(&summary);
+    let mut numbers = curves.chain(joint.iter().flat_map(|joint| &joint.density));
+    if !numbers.all(|number| number.is_finite()) {
+        return Err(not_computable());
+    }
+    context.warn(warnings);
+    Ok(DistributionAnswer {
+        context,
+        points,
+        density,
+        cumulative,
+        moments: Moments { mean, std_dev, skewness, excess_kurtosis },
+        quantiles: quantiles
+            .into_iter()
+            .map(|(probability, value)| Quantile { probability, value })
+            .collect(),
+        joint: joint.map(|joint| JointDensity {
+            density: joint.density.rows().into_iter().map(|row| row.to_vec()).collect(),
+            points: joint.points,
+            vol_ratios: joint.vol_ratios,
+        }),
+    })
+}

@@ -1,0 +1,183 @@
+//! Adds priced groups up into the answer, and names whatever is left out.
+
+use std::collections::{BTreeMap, HashSet};
+
+use jiff::Timestamp;
+
+use super::groups::{Group, Grouping, Priced};
+use crate::model::Invalid;
+use crate::pricing::Greeks;
+use crate::service::Failure;
+use crate::service::valuation::{list_some, not_computable};
+use crate::service::wire::{
+    ExpiryTotal, Exposure, Holding, Instrument, Notice, OptionGreeks, PortfolioAnswer,
+    PortfolioRequest, Position, PositionResult, PricedPosition, Scenario, ScenarioResult,
+    Sensitivities, UnderlyingTotal, Units, UnpricedPosition,
+};
+
+impl Exposure {
+    /// Adds `times` the other.
+    fn add(&mut self, times: f64, other: &Self) {
+        let (sum, more) = (self.greeks, other.greeks);
+        let optional = |sum: Option<f64>, more: Option<f64>| {
+            more.map(|more| sum.unwrap_or(0.0) + times * more).or(sum)
+        };
+        self.value += times * other.value;
+        self.greeks = Sensitivities {
+            delta: sum.delta + times * more.delta,
+            gamma: sum.gamma + times * more.gamma,
+            theta: sum.theta + times * more.theta,
+            vega: sum.vega + times * more.vega,
+            normal_vega: sum.normal_vega + times * more.normal_vega,
+            rho: sum.rho + times * more.rho,
+            d_vol_of_vol: optional(sum.d_vol_of_vol, more.d_vol_of_vol),
+            d_correlation: optional(sum.d_correlation, more.d_correlation),
+        };
+    }
+
+    fn is_finite(&self) -> bool {
+        self.greeks.values().into_iter().flatten().chain([self.value]).all(f64::is_finite)
+    }
+}
+
+pub(super) fn add_up(
+    request: PortfolioRequest,
+    as_of: Timestamp,
+    Grouping { groups, homes }: &Grouping,
+    priced: Vec<Result<Priced, Invalid>>,
+) -> Result<PortfolioAnswer, Failure> {
+    let units = request.units.unwrap_or_default();
+    let (mut sums, mut taken) = (vec![Exposure::default(); groups.len()], vec![0; groups.len()]);
+    let result = |(position, home): (Position, &Result<usize, Notice>)| {
+        let Position { id, underlying, expiry, strike, side, quantity, .. } = position;
+        let holding = Holding { id, underlying, expiry, strike, side, quantity };
+        let found = home.clone().and_then(|home| match &priced[home] {
+            Ok(priced) => Ok((home, &priced.greeks[taken[home]])),
+            Err(refusal) => Err(Notice::new(refusal.code, &refusal.detail)),
+        });
+        match found {
+            Ok((home, greeks)) => {
+                let position = size(holding, greeks, &groups[home], units);
+                sums[home].add(1.0, &position.exposure);
+                taken[home] += 1;
+                PositionResult::Priced(position)
+            }
+            Err(error) => PositionResult::Unpriced(UnpricedPosition { holding, error }),
+        }
+    };
+    let positions: Vec<_> = request.positions.into_iter().zip(homes).map(result).collect();
+    let done = groups.iter().zip(&priced).zip(sums);
+    let done: Vec<Done> = done
+        .filter_map(|((group, priced), sum)| Some((group, priced.as_ref().ok()?, sum)))
+        .collect();
+    let (short, left_out) = left_out(&positions);
+    let totals = by_underlying(&done, &short);
+    if !totals.values().all(|total| total.exposure.is_finite()) {
+        return Err(not_computable());
+    }
+    let complete = left_out.is_none();
+    let mut warnings: Vec<Notice> =
+        left_out.into_iter().chain(done.iter().flat_map(strip_warnings)).collect();
+    let scenarios = request.scenarios.unwrap_or_default().into_iter().enumerate();
+    let scenarios =
+        scenarios.map(|numbered| scenario(numbered, &done, complete, &mut warnings)).collect();
+    Ok(PortfolioAnswer { as_of, units, complete, warnings, totals, scenarios, positions })
+}
+
+/// A group that was priced, and its sum.
+type Done<'a> = (&'a Group<'a>, &'a Priced, Exposure);
+
+fn size(holding: Holding, greeks: &Greeks, group: &Group, units: Units) -> PricedPosition {
+    let model = group.resolved.as_ref().map(|found| found.context.model).unwrap_or_default();
+    let OptionGreeks { price, greeks, .. } = OptionGreeks::new(greeks, model, units);
+    let mut exposure = Exposure::default();
+    exposure.add(
+        holding.quantity * group.underlying.config.multiplier,
+        &Exposure { value: price, greeks },
+    );
+    let price = if holding.side == Instrument::Future { group.spot } else { price };
+    PricedPosition { holding, price, exposure }
+}
+
+/// The underlyings that have an unpriced position, and the warning that lists those positions.
+fn left_out(positions: &[PositionResult]) -> (HashSet<&str>, Option<Notice>) {
+    let unpriced = positions.iter().enumerate().filter_map(|(index, result)| match result {
+        PositionResult::Unpriced(unpriced) => Some((index, unpriced)),
+        PositionResult::Priced(_) => None,
+    });
+    let unpriced: Vec<_> = unpriced.collect();
+    let names = unpriced
+        .iter()
+        .map(|(index, position)| format!("positions[{index}] ({})", position.error.code));
+    let warning = (!unpriced.is_empty()).then(|| {
+        Notice::new(
+            "positions_left_out",
+            format!("totals and scenarios leave out {}", list_some(names)),
+        )
+    });
+    (unpriced.iter().map(|(_, position)| &*position.holding.underlying).collect(), warning)
+}
+
+fn by_underlying(done: &[Done], short: &HashSet<&str>) -> BTreeMap<String, UnderlyingTotal> {
+    let mut totals = BTreeMap::new();
+    for (group, _, sum) in done {
+        let id = group.underlying.id.clone();
+        let complete = !short.contains(&*id);
+        let total = totals.entry(id).or_insert_with(|| UnderlyingTotal {
+            exposure: Exposure::default(),
+            complete,
+            spot: group.spot,
+            multiplier: group.underlying.config.multiplier,
+            expiries: Vec::new(),
+        });
+        total.exposure.add(1.0, sum);
+        let context = group.resolved.as_ref().map(|found| &found.context);
+        let expiry = context.and_then(|context| context.expiry);
+        match total.expiries.binary_search_by_key(&expiry, |part| part.expiry) {
+            Ok(place) => total.expiries[place].exposure.add(1.0, sum),
+            Err(place) => {
+                let (model, fit) = (context.map(|c| c.model), context.and_then(|c| c.fit.clone()));
+                total.expiries.insert(place, ExpiryTotal { expiry, exposure: *sum, model, fit });
+            }
+        }
+    }
+    totals
+}
+
+fn strip_warnings((group, priced, _): &Done) -> Vec<Notice> {
+    let Some(found) = &group.resolved else { return Vec::new() };
+    let all = found
+        .context
+        .warnings
+        .iter()
+        .cloned()
+        .chain(priced.warnings.iter().cloned().map(Notice::from));
+    let placed = |Notice { code, detail }| Notice {
+        code,
+        detail: format!("{} {}: {detail}", group.underlying.id, found.horizon.day),
+    };
+    all.map(placed).collect()
+}
+
+fn scenario(
+    (index, scenario): (usize, Scenario),
+    done: &[Done],
+    complete: bool,
+    warnings: &mut Vec<Notice>,
+) -> ScenarioResult {
+    let mut underlyings = BTreeMap::new();
+    for (group, priced, _) in done {
+        let id = &group.underlying.id;
+        let sum = underlyings.entry(id.clone()).or_insert(Some(0.0));
+        if let (Err(refusal), Some(_)) = (&priced.pnl[index], *sum) {
+            let detail = format!("scenarios[{index}] cannot be priced for {id}: {refusal}");
+            warnings.push(Notice::new("scenario_not_priced", detail));
+        }
+        let change =
+            priced.pnl[index].as_ref().ok().map(|pnl| pnl * group.underlying.config.multiplier);
+        *sum = sum.zip(change).map(|(sum, change)| sum + change);
+    }
+    let pnl = underlyings.values().try_fold(0.0, |sum, pnl| Some(sum + (*pnl)?));
+    let name = scenario.name.unwrap_or_else(|| (index + 1).to_string());
+    ScenarioResult { name, pnl, complete: complete && pnl.is_some(), underlyings }
+}

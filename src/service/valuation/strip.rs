@@ -1,0 +1,137 @@
+//! One strip: from a request, through the cache, to the bytes of its answer.
+
+use std::time::{Duration, Instant};
+
+use bytes::Bytes;
+use jiff::Timestamp;
+
+use super::{Format, Served, check_count, check_number, not_computable, sheet, to_json};
+use crate::pricing;
+use crate::service::resolve::{Purpose, Resolved, resolve};
+use crate::service::wire::{OptionGreeks, PriceAnswer, PriceRequest, StrikeRow};
+use crate::service::{Book, Failure, Service};
+
+/// About how many strikes the default ladder has.
+const LADDER_STRIKES: usize = 61;
+/// Enough for a row of any model, so that the buffer never has to grow.
+const JSON_BYTES_PER_ROW: usize = 768;
+
+/// A strip that is ready to price.
+#[derive(Clone, Debug)]
+pub struct StripJob {
+    resolved: Resolved,
+    strikes: Option<Vec<f64>>,
+}
+
+impl StripJob {
+    pub fn new(request: PriceRequest, book: &Book, now: Timestamp) -> Result<Self, Failure> {
+        if let Some(strikes) = &request.strikes {
+            check_strikes(strikes, book.config.limits.max_strikes)?;
+        }
+        Ok(Self {
+            resolved: resolve(&request, book, now, Purpose::Price)?,
+            strikes: request.strikes,
+        })
+    }
+
+    pub(super) fn strike_count(&self) -> usize {
+        self.strikes.as_ref().map_or(LADDER_STRIKES, Vec::len)
+    }
+
+    /// Everything that the answer's bytes depend on.
+    pub(super) fn key(&self, format: Format) -> Vec<u8> {
+        let mut key = to_json(&self.resolved.context, 1024 + 8 * self.strike_count());
+        key.push(format as u8);
+        for strike in self.strikes.iter().flatten() {
+            key.extend_from_slice(&strike.to_le_bytes());
+        }
+        key
+    }
+
+    /// The answer, and the time that the numerical work took.
+    pub fn price(self) -> Result<(PriceAnswer, Duration), Failure> {
+        let started = Instant::now();
+        let Resolved { spec, mut context, .. } = self.resolved.solved()?;
+        let strikes = self.strikes.unwrap_or_else(|| pricing::ladder(&spec));
+        let strip = pricing::strip(&spec, &strikes)?;
+        let compute = started.elapsed();
+        let side = |greeks| OptionGreeks::new(greeks, context.model, context.units);
+        let rows = strip.rows.iter().map(|row| StrikeRow {
+            strike: row.strike,
+            normal_vol: row.normal_vol,
+            black_vol: row.black_vol,
+            call: side(&row.call),
+            put: side(&row.put),
+        });
+        let strikes: Vec<StrikeRow> = rows.collect();
+        if !strikes.iter().all(|row| row.call.is_finite() && row.put.is_finite()) {
+            return Err(not_computable());
+        }
+        context.warn(strip.warnings);
+        Ok((PriceAnswer { context, strikes }, compute))
+    }
+
+    /// The JSON answer, or the CSV rows without their header.
+    fn render(self, format: Format) -> Result<(Vec<u8>, Duration), Failure> {
+        let (answer, compute) = self.price()?;
+        let bytes = match format {
+            Format::Json => to_json(&answer, 1024 + JSON_BYTES_PER_ROW * answer.strikes.len()),
+            Format::Csv => sheet::strip_rows(&answer),
+        };
+        Ok((bytes, compute))
+    }
+}
+
+pub(super) fn check_strikes(strikes: &[f64], most: usize) -> Result<(), Failure> {
+    if strikes.is_empty() {
+        let detail = "strikes is empty: list some, or leave it out for a ladder around the spot";
+        return Err(Failure::invalid("invalid_value", "strikes", detail));
+    }
+    check_count("strikes", strikes.len(), most)?;
+    match strikes.iter().position(|&strike| check_number("", strike).is_err()) {
+        Some(index) => Ok(check_number(&format!("strikes[{index}]"), strikes[index])?),
+        None => Ok(()),
+    }
+}
+
+impl Service {
+    pub async fn price(
+        &self,
+        request: PriceRequest,
+        format: Format,
+        use_cache: bool,
+    ) -> Result<Served, Failure> {
+        let job = StripJob::new(request, &self.book(), Timestamp::now())?;
+        let mut served = self.serve_strip(job, format, use_cache).await?;
+        if format == Format::Csv {
+            served.body = [&sheet::strip_header(), &served.body[..]].concat().into();
+        }
+        Ok(served)
+    }
+
+    pub(super) async fn serve_strip(
+        &self,
+        job: StripJob,
+        format: Format,
+        use_cache: bool,
+    ) -> Result<Served, Failure> {
+        let key = use_cache.then(|| job.key(format));
+        let mut compute = Duration::ZERO;
+        let render = async {
+            let light =
+                !job.resolved.needs_solving() && job.resolved.spec.is_light(job.strike_count());
+            let bytes;
+            (bytes, compute) = if light {
+                job.render(format)?
+            } else {
+                self.pools.pricing.run(move |_| job.render(format)).await??
+            };
+            Ok(bytes)
+        };
+        let (body, hit) = match key {
+            Some(key) => self.cache.get_or_compute(key, render).await?,
+            None => (Bytes::from(render.await?), false),
+        };
+        Ok(Served { body, format, hit, compute })
+    }
+}

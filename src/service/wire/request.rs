@@ -1,0 +1,192 @@
+//! What a caller says about a market, a model and a strip.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::model::{Asset, Cutoffs, Exercise, Quote};
+
+/// Declares a request with the fields of a price request and any of its own.
+///
+/// `#[serde(flatten)]` would do this too, but it loses the refusal of unknown fields and the path
+/// to a bad one.
+macro_rules! market_request {
+    (@declare $(#[$meta:meta])* $name:ident { $($own:tt)* }) => {
+        #[derive(Clone, Debug, Default, Deserialize, ToSchema)]
+        #[serde(deny_unknown_fields)]
+        $(#[$meta])*
+        pub struct $name {
+            /// A configured underlying, which supplies whatever is left out. Without it the request
+            /// is ad hoc.
+            pub underlying: Option<String>,
+            /// How the quoted number relates to the state S. Default: `price`.
+            pub quote: Option<Quote>,
+            /// Default: `future`.
+            pub asset: Option<Asset>,
+            /// In quoted units.
+            pub spot: Option<f64>,
+            /// Continuously compounded, per year: 0.04 for 4%.
+            pub rate: Option<f64>,
+            /// Of a `stock`; continuously compounded, per year. Default: 0.
+            pub dividend_yield: Option<f64>,
+            /// Of a `currency`; continuously compounded, per year. Default: 0.
+            pub foreign_rate: Option<f64>,
+            /// A date, an RFC 3339 timestamp, or a tenor such as `7D`, `2W`, `3M` or `1Y`. Default:
+            /// the first of the underlying's `expiries` that has not passed.
+            pub expiry: Option<String>,
+            /// The time to expiry, ACT/365F. Beside `expiry`, it must agree with it.
+            pub years: Option<f64>,
+            /// The valuation time: an RFC 3339 timestamp, or a date read as an expiry date is.
+            /// Default: now, floored to the minute.
+            pub as_of: Option<String>,
+            /// In quoted units, answered in this order. Default: about 61 round numbers over three
+            /// standard deviations either way.
+            pub strikes: Option<Vec<f64>>,
+            /// Default: `european`.
+            pub exercise: Option<Exercise>,
+            /// Default: the model of the calibration saved for this expiry, else `one_factor`.
+            pub model: Option<ModelName>,
+            pub params: Option<ModelParams>,
+            pub tree: Option<TreeOptions>,
+            pub vol: Option<Volatility>,
+            /// Default: `analytic`.
+            pub units: Option<Units>,
+            $($own)*
+        }
+    };
+    ($(#[$meta:meta])* $name:ident { $($own:tt)* }) => {
+        market_request!(@declare $(#[$meta])* $name { $($own)* });
+
+        impl $name {
+            /// The market and the model, without a volatility or strikes.
+            pub fn market(&self) -> PriceRequest {
+                let Self { quote, asset, spot, rate, dividend_yield, foreign_rate, .. } = *self;
+                let Self { years, exercise, model, params, tree, .. } = *self;
+                PriceRequest {
+                    underlying: self.underlying.clone(),
+                    expiry: self.expiry.clone(),
+                    as_of: self.as_of.clone(),
+                    quote, asset, spot, rate, dividend_yield, foreign_rate,
+                    years, exercise, model, params, tree,
+                    ..PriceRequest::default()
+                }
+            }
+        }
+    };
+}
+pub(super) use market_request;
+
+market_request! {
+    @declare
+    /// A strip to price. An ad hoc request needs `spot`, `rate`, `vol`, and `expiry` or `years`.
+    #[schema(examples(
+        json!({"underlying": "EURUSD", "expiry": "3M"}),
+        json!({"quote": "rate_future", "spot": 96.0, "years": 0.5, "rate": 0.04,
+               "params": {"x": 0.5}, "vol": {"local_normal": 0.9}, "strikes": [95.5, 96, 96.5]})
+    ))]
+    PriceRequest {}
+}
+
+/// The path-integral models, and the closed forms and the tree to compare them with.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum ModelName {
+    #[default]
+    OneFactor,
+    TwoFactor,
+    Black,
+    Bachelier,
+    Crr,
+}
+
+impl ModelName {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::OneFactor => "one_factor",
+            Self::TwoFactor => "two_factor",
+            Self::Black => "black",
+            Self::Bachelier => "bachelier",
+            Self::Crr => "crr",
+        }
+    }
+
+    /// Whether the model diffuses by F(S), and so has an `x`.
+    pub fn has_shape(self) -> bool {
+        matches!(self, Self::OneFactor | Self::TwoFactor)
+    }
+}
+
+/// `analytic` Greeks are per 1.00 and per year. `desk` has theta per calendar day, vega per
+/// volatility point, and normal vega and rho per 0.01.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Units {
+    #[default]
+    Analytic,
+    Desk,
+}
+
+/// The parameters of dS = σF(S)dz. An answer holds those that its model uses.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ModelParams {
+    /// F grows as S^x between the cut-offs; −2 to 3. Ad hoc default: 1.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub x: Option<f64>,
+    /// The lower cut-off, as a state S. Ad hoc default: S/4.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub s0: Option<f64>,
+    /// The upper cut-off, as a state S. Ad hoc default: 4S.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub s_inf: Option<f64>,
+    /// F grows as S^y above `s_inf`; −2 to 1. Default: 0.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub y: Option<f64>,
+    /// Added to the state, in quoted units; futures only. Default: 0.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub shift: Option<f64>,
+    /// Default: `piecewise`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cutoffs: Option<Cutoffs>,
+    /// Two factors: ε/σ, per √year. An ad hoc request must give it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub vol_of_vol: Option<f64>,
+    /// Two factors: ρ between dσ and dS, the state rather than the quote. Ad hoc default: 0.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub correlation: Option<f64>,
+    /// Two factors: ν/σ, per year. Default: 0, whatever drift the history showed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub vol_drift: Option<f64>,
+}
+
+/// The tree of model `crr`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct TreeOptions {
+    /// 1 to 5000. Default: 300.
+    pub steps: Option<u32>,
+    /// Average the trees of `steps` and `steps` + 1. Default: true.
+    pub average: Option<bool>,
+    /// Add the tree's early-exercise premium to Black's price (Eq 56). Default: false.
+    pub variant: Option<bool>,
+}
+
+/// The volatility, in one form or in several that agree. All are per √year.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Volatility {
+    /// The model's own σ.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sigma: Option<f64>,
+    /// σF(S) at the spot, in quoted units: the basis-point volatility.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub local_normal: Option<f64>,
+    /// σF(S)/S at the spot: 0.2 for 20%. Absent where the state is not above zero.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub local_black: Option<f64>,
+    /// Bachelier's implied volatility of the European struck at the forward, in quoted units.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub atm_normal: Option<f64>,
+    /// Black's implied volatility, on the state S, of the European struck at the forward.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub atm_black: Option<f64>,
+}
