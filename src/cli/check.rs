@@ -1,14 +1,10 @@
 //! `pathint check`
 
-use std::ops::ControlFlow;
-
 use anyhow::ensure;
-use jiff::Timestamp;
 
-use super::settings::block_on;
+use super::settings::{block_on, load};
 use super::{ConfigArgs, output};
 use crate::config::Config;
-use crate::fit::{self, FitModel};
 use crate::service::offline;
 
 const EXAMPLES: &str = "\
@@ -29,7 +25,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
-    let config = args.config.origin().load()?;
+    let config = load(&args.config.origin())?;
     for warning in config.warnings() {
         output::note(&format!("warning: {warning}"));
     }
@@ -45,7 +41,7 @@ fn check_histories(config: &Config) -> anyhow::Result<()> {
     let outcomes: Vec<_> =
         bar.wrap_iter(config.underlyings.keys()).map(|id| try_fit(config, id)).collect();
     drop(bar);
-    let header = ["underlying", "prices", "through", "spot", "x", "warnings"];
+    let header = ["underlying", "moves", "through", "spot", "x", "warnings"];
     output::table(&header, outcomes.iter().flatten().cloned())?;
     let failures: Vec<_> = outcomes.iter().filter_map(|outcome| outcome.as_ref().err()).collect();
     failures.iter().for_each(|failure| output::note(&format!("error: {failure:#}")));
@@ -59,18 +55,15 @@ fn check_histories(config: &Config) -> anyhow::Result<()> {
 }
 
 fn try_fit(config: &Config, id: &str) -> anyhow::Result<Vec<String>> {
-    let Some(series) = block_on(offline::configured_history(config, id))?? else {
+    let Some(fit) = block_on(offline::trial_fit(config, id))?? else {
         return Ok([id, "", "", "", "", "no history is configured"].map(String::from).into());
     };
-    let options = config.underlyings[id].fit_options(FitModel::OneFactor);
-    let fit = fit::fit(&series, &options, Timestamp::now(), |_| ControlFlow::Continue(()))
-        .map_err(|error| anyhow::anyhow!("{id}: {error}"))?;
     let mut warnings: Vec<&str> =
         fit.warnings.iter().map(|warning| warning.code.as_str()).collect();
     warnings.dedup();
     Ok(vec![
         id.to_owned(),
-        series.observations().len().to_string(),
+        fit.moves.to_string(),
         fit.data_through.to_string(),
         fit.spot.to_string(),
         format!("{:.3}", fit.params.x),

@@ -11,7 +11,7 @@ use tracing::Level;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 
-use super::ConfigArgs;
+use super::settings::{ConfigArgs, load};
 use crate::config::{Config, Log, LogFormat, Origin, Server};
 use crate::http;
 use crate::service::Service;
@@ -38,7 +38,7 @@ pub struct Args {
 
 pub fn run(args: Args) -> anyhow::Result<()> {
     let origin = Origin { listen: args.listen, ..args.config.origin() };
-    let config = origin.load()?;
+    let config = load(&origin)?;
     start_logging(&config.log);
     let runtime = tokio::runtime::Runtime::new()?;
     let outcome = runtime.block_on(serve(config, origin));
@@ -77,7 +77,7 @@ async fn serve(config: Config, origin: Origin) -> anyhow::Result<()> {
 }
 
 async fn reload(service: &Arc<Service>, origin: &Origin) {
-    match origin.load() {
+    match load(origin) {
         Ok(config) => {
             config.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
             service.reload(config).await;

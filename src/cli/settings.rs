@@ -4,7 +4,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::output;
-use crate::config::Origin;
+use crate::config::{Config, ConfigError, Origin};
+use crate::service::resolve::Calendar;
 use crate::service::{Book, MODELS, offline};
 
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -33,13 +34,28 @@ impl ConfigArgs {
 
     /// The book that a service would hold, with `underlying` fitted now.
     pub fn book(&self, underlying: Option<&str>, two_factor: bool) -> anyhow::Result<Arc<Book>> {
-        let config = self.origin().load()?;
+        let config = load(&self.origin())?;
         let Some(id) = underlying else { return Ok(Arc::new(Book::new(Arc::new(config)))) };
         let bar = output::progress_bar("fitting");
         let models = &MODELS[..if two_factor { 2 } else { 1 }];
         let progress = |done: f64| bar.set_position((done * 1e3) as u64);
         Ok(Arc::new(block_on(offline::book(config, id, models, progress))??))
     }
+}
+
+/// Loads the configuration, and checks the expiries too, whose spelling only pricing knows.
+pub fn load(origin: &Origin) -> Result<Config, ConfigError> {
+    let (config, now) = (origin.load()?, jiff::Timestamp::now());
+    for (id, underlying) in &config.underlyings {
+        let is_unreadable = |text: &&String| Calendar::default().expiry_day(text, now).is_none();
+        if let Some(text) = underlying.expiries.iter().find(is_unreadable) {
+            let advice = "write a tenor (3M), a date (2027-06-14) or a timestamp with an offset";
+            return Err(
+                origin.error(format!("underlyings.{id}.expiries: {text:?} is no expiry: {advice}"))
+            );
+        }
+    }
+    Ok(config)
 }
 
 pub fn block_on<T>(work: impl Future<Output = T>) -> std::io::Result<T> {

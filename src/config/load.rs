@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use config::{FileFormat, Format, Map, Value, ValueKind};
+use toml::{Table, Value};
 
 use super::{Config, demo, sections};
 
@@ -30,10 +30,12 @@ pub struct Origin {
 impl Origin {
     /// Flags override the environment, which overrides the file.
     pub fn load(&self) -> Result<Config, ConfigError> {
-        self.read().map_err(|detail| {
-            let place = self.file.as_ref().map(|file| file.display().to_string());
-            ConfigError { place: place.unwrap_or("the built-in configuration".into()), detail }
-        })
+        self.read().map_err(|detail| self.error(detail))
+    }
+
+    pub fn error(&self, detail: String) -> ConfigError {
+        let place = self.file.as_ref().map(|file| file.display().to_string());
+        ConfigError { place: place.unwrap_or("the built-in configuration".into()), detail }
     }
 
     fn read(&self) -> Result<Config, String> {
@@ -41,13 +43,7 @@ impl Origin {
             Some(file) => std::fs::read_to_string(file).map_err(|error| error.to_string())?,
             None => demo::CONFIG.to_owned(),
         };
-        let mut table =
-            FileFormat::Toml.parse(None, &text).map_err(|error| syntax_error(&error))?;
-        for (_, keys, value) in self.overrides() {
-            set(&mut table, &keys, value);
-        }
-        let mut config: Config = serde_path_to_error::deserialize(Value::new(None, table))
-            .map_err(|error| self.value_error(&error))?;
+        let mut config = self.deserialize(parse(&text)?)?;
         self.place_paths(&mut config);
         config.server.listen = self.listen.unwrap_or(config.server.listen);
 
@@ -59,26 +55,26 @@ impl Origin {
         Ok(config)
     }
 
-    /// Each variable that sets a key: its name, the key's path and the value.
-    ///
-    /// Every key lies in a section, so a name without `__` is someone else's, such as the
-    /// `PATHINT_PORT` that Kubernetes sets. An empty value counts as unset.
-    fn overrides(&self) -> impl Iterator<Item = (&str, Vec<&str>, &str)> {
-        self.environment.iter().filter_map(|(name, value)| {
-            let keys: Vec<&str> = name.strip_prefix(PREFIX)?.split("__").collect();
-            (keys.len() > 1 && !value.is_empty()).then_some((name.as_str(), keys, value.as_str()))
-        })
-    }
-
-    fn value_error(&self, error: &serde_path_to_error::Error<config::ConfigError>) -> String {
-        let key = error.path().to_string();
-        let message = error.inner().to_string().replace("unknown field", "unknown key");
-        let message = message.split(" for key `").next().unwrap_or_default();
-        let sets_key =
-            |keys: &[&str]| keys.join(".").to_lowercase().starts_with(&key.to_lowercase());
-        match self.overrides().find(|(_, keys, _)| sets_key(keys)) {
-            Some((name, ..)) => format!("{key} (set by {name}): {message}"),
-            None => format!("{key}: {message}"),
+    /// A variable's value is taken as text, and as a TOML value only if its key refuses text, so
+    /// that a token of digits stays a token.
+    fn deserialize(&self, mut table: Table) -> Result<Config, String> {
+        let mut overrides: Vec<Override> =
+            self.environment.iter().filter_map(Override::new).collect();
+        loop {
+            overrides.iter().for_each(|each| each.apply(&mut table));
+            let error = match serde_path_to_error::deserialize(Value::Table(table.clone())) {
+                Ok(config) => return Ok(config),
+                Err(error) => error,
+            };
+            let key = error.path().to_string();
+            if overrides.iter_mut().filter(|each| each.is_within(&key)).any(Override::retype) {
+                continue;
+            }
+            let message = error.inner().message().replace("unknown field", "unknown key");
+            return Err(match overrides.iter().find(|each| each.is_within(&key)) {
+                Some(Override { name, .. }) => format!("{key} (set by {name}): {message}"),
+                None => format!("{key}: {message}"),
+            });
         }
     }
 
@@ -94,30 +90,73 @@ impl Origin {
     }
 }
 
-/// The parser's message without the line that it quotes, which could hold a token.
-fn syntax_error(error: &dyn std::fmt::Display) -> String {
-    let text = error.to_string();
-    let is_quoted = |line: &str| {
-        line.trim_start_matches(|c: char| c == ' ' || c.is_ascii_digit()).starts_with('|')
-    };
-    text.lines().filter(|line| !is_quoted(line)).collect::<Vec<_>>().join(": ")
+fn parse(text: &str) -> Result<Table, String> {
+    let mut table: Table = text.parse().map_err(|error: toml::de::Error| {
+        // The error's own text would quote the line, which could hold a token.
+        let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
+        format!("line {}: {}", before.split('\n').count(), error.message())
+    })?;
+    table.iter_mut().for_each(|(_, value)| quote_dates(value));
+    Ok(table)
 }
 
-/// Sets one key. Variables are in capitals, so a key is matched in any case.
-fn set(table: &mut Map<String, Value>, keys: &[&str], value: &str) {
-    let mut table = table;
-    for (depth, &key) in keys.iter().enumerate() {
-        let is_id = depth == 1 && keys[0].eq_ignore_ascii_case("underlyings");
-        let known = table.keys().filter(|known| known.eq_ignore_ascii_case(key)).min().cloned();
-        let key = known.unwrap_or_else(|| if is_id { key.to_owned() } else { key.to_lowercase() });
-        let entry =
-            table.entry(key).or_insert_with(|| Value::new(None, Map::<String, Value>::new()));
-        if depth + 1 == keys.len() {
-            *entry = Value::new(None, value);
-            return;
+/// Lets dates and times be written with or without quotes.
+fn quote_dates(value: &mut Value) {
+    match value {
+        Value::Datetime(written) => *value = Value::String(written.to_string()),
+        Value::Array(items) => items.iter_mut().for_each(quote_dates),
+        Value::Table(table) => table.iter_mut().for_each(|(_, value)| quote_dates(value)),
+        _ => {}
+    }
+}
+
+/// A variable that sets a key.
+struct Override<'a> {
+    name: &'a str,
+    keys: Vec<&'a str>,
+    value: Value,
+}
+
+impl<'a> Override<'a> {
+    /// Every key lies in a section, so a name without `__` is someone else's, such as the
+    /// `PATHINT_PORT` that Kubernetes sets. An empty value counts as unset.
+    fn new((name, value): &'a (String, String)) -> Option<Self> {
+        let keys: Vec<&str> = name.strip_prefix(PREFIX)?.split("__").collect();
+        (keys.len() > 1 && !value.is_empty()).then(|| Self {
+            name,
+            keys,
+            value: value.as_str().into(),
+        })
+    }
+
+    fn is_within(&self, path: &str) -> bool {
+        let own = self.keys.join(".") + ".";
+        own.to_lowercase().starts_with(&(path.to_lowercase() + "."))
+    }
+
+    /// Reads the text as a number or a table. Returns false if that changes nothing.
+    fn retype(&mut self) -> bool {
+        let typed = self.value.as_str().and_then(|text| text.parse::<Value>().ok());
+        typed.filter(|typed| !typed.is_str()).map(|typed| self.value = typed).is_some()
+    }
+
+    /// Variables are in capitals, so a key is matched in any case.
+    fn apply(&self, mut table: &mut Table) {
+        for (depth, &key) in self.keys.iter().enumerate() {
+            let is_id = depth == 1 && self.keys[0].eq_ignore_ascii_case("underlyings");
+            let known = table.keys().find(|known| known.eq_ignore_ascii_case(key)).cloned();
+            let key =
+                known.unwrap_or_else(|| if is_id { key.to_owned() } else { key.to_lowercase() });
+            let entry = table.entry(key).or_insert(Value::Table(Table::new()));
+            if depth + 1 == self.keys.len() {
+                *entry = self.value.clone();
+                return;
+            }
+            if !entry.is_table() {
+                *entry = Value::Table(Table::new());
+            }
+            let Value::Table(inner) = entry else { return };
+            table = inner;
         }
-        // A file that has no table here is refused when it is deserialised.
-        let ValueKind::Table(inner) = &mut entry.kind else { return };
-        table = inner;
     }
 }

@@ -44,9 +44,14 @@ impl TryFrom<String> for Recurrence {
             .year(Year::Disallowed)
             .fixed_time_rule(FixedTimeRule::NoWildcard)
             .build();
-        parser.parse(&text).map(|cron| Self(Some(cron))).map_err(|error| {
+        let cron = parser.parse(&text).map_err(|error| {
             format!("{text:?} must be five cron fields, six with seconds first, or off: {error}")
-        })
+        })?;
+        let recurrence = Self(Some(cron));
+        let first = recurrence.next_after(Timestamp::UNIX_EPOCH, &TimeZone::UTC);
+        first
+            .map(|_| recurrence)
+            .ok_or_else(|| format!("{text:?} never comes: to mean that, write off"))
     }
 }
 

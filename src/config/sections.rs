@@ -141,7 +141,7 @@ impl Default for Limits {
             max_json_megabytes: 8,
             max_history_megabytes: 64,
             max_buffered_megabytes: 256,
-            max_connections: 1_000,
+            max_connections: 4_096,
             max_queued: 64,
             max_queued_calibrations: 8,
             client_timeout_seconds: 15.0,

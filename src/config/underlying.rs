@@ -160,13 +160,13 @@ impl UnderlyingConfig {
 
 /// Reads `{ mean = 0.5, sd = 0.5 }` or `"off"`.
 fn prior<'de, D: Deserializer<'de>>(input: D) -> Result<Option<Prior>, D::Error> {
-    // Through the loader's own value, which takes numbers from the environment's text.
-    let value = config::Value::deserialize(input)?;
-    if matches!(value.to_string().as_str(), "off" | "false") {
+    let value = toml::Value::deserialize(input)?;
+    if value.as_str() == Some("off") {
         return Ok(None);
     }
-    value.try_deserialize().map(Some).map_err(|error| {
-        serde::de::Error::custom(format!("write {{ mean = 0.5, sd = 0.5 }} or \"off\": {error}"))
+    value.try_into().map(Some).map_err(|error: toml::de::Error| {
+        let cause = error.message();
+        serde::de::Error::custom(format!("write {{ mean = 0.5, sd = 0.5 }} or \"off\": {cause}"))
     })
 }
 

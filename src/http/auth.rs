@@ -57,6 +57,8 @@ impl FromRequestParts<Arc<Service>> for Writer {
         } else if !service.settings.server.is_loopback() {
             let detail = "writing is off: set auth.write_token, or listen on a loopback address";
             Err(forbidden("writing_disabled", detail))
+        } else if headers.contains_key("forwarded") || headers.contains_key("x-forwarded-for") {
+            Err(forbidden("writing_disabled", "writing through a proxy needs auth.write_token"))
         } else if is_cross_origin(headers) {
             Err(forbidden(
                 "cross_origin",

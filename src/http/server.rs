@@ -27,6 +27,7 @@ pub async fn serve(
     settings: &Config,
     shutdown: impl Future,
 ) {
+    allow_open_files();
     let places = Arc::new(Semaphore::new(settings.limits.max_connections));
     let patience = settings.limits.client_timeout();
     let closing = watch::Sender::new(());
@@ -52,6 +53,16 @@ pub async fn serve(
     let allowed = Duration::from_secs_f64(settings.server.drain_seconds);
     if timeout(allowed, closing.closed()).await.is_err() {
         tracing::warn!("requests still running after server.drain_seconds were dropped");
+    }
+}
+
+/// The usual soft limit of 1,024 files is below `limits.max_connections`.
+fn allow_open_files() {
+    #[cfg(unix)]
+    {
+        use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+        let maximum = getrlimit(Resource::Nofile).maximum;
+        let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
     }
 }
 

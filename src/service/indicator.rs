@@ -114,7 +114,7 @@ impl Service {
         let sources = sources.map_err(|error| error.to_string())?;
         let before = lock(&underlying.work.indicator).history;
         let read = move |_: &Cancel| {
-            let series = sources.read(&config)?;
+            let (series, _) = sources.read(&config)?;
             let options = config.fit_options(FitModel::OneFactor);
             let indicator = Indicator::new(&series, &options, config.indicator_step)
                 .map_err(|error| error.detail)?;

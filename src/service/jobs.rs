@@ -99,7 +99,7 @@ impl Task {
         let Ok(config) = service.book().get(id).map(|found| Arc::clone(&found.config)) else {
             return Ok(());
         };
-        let started_at = Timestamp::now();
+        let started_at = records::now();
         let sources =
             Sources::gather(id, &config, &service.book().config, Some(&service.store)).await?;
         let outcome = self.fit(sources, config, started_at).await;
@@ -193,9 +193,10 @@ pub(super) fn fit_sources(
     now: Timestamp,
     watch: impl FnMut(f64) -> ControlFlow<()>,
 ) -> Result<Fitted, String> {
-    let series = sources.read(config)?;
-    let fit =
+    let (series, warnings) = sources.read(config)?;
+    let mut fit =
         fit::fit(&series, &config.fit_options(model), now, watch).map_err(|error| error.detail)?;
+    fit.warnings.extend(warnings);
     let close = series.latest(config.position, config.days_per_year).cloned();
     Ok(Fitted { fit: Arc::new(fit), close, position: config.position })
 }

@@ -9,8 +9,7 @@ use super::jobs::fit_sources;
 use super::sources::Sources;
 use super::{Book, Failure, FailureKind};
 use crate::config::Config;
-use crate::fit::FitModel;
-use crate::history::Series;
+use crate::fit::{Fit, FitModel};
 use crate::store::Store;
 
 /// Fits `id` now. Marks, uploads and saved calibrations come from the store if there is one, and
@@ -45,13 +44,16 @@ pub async fn book(
     Ok(book)
 }
 
-/// The history in the configured file or address of `id`, without uploads.
-pub async fn configured_history(config: &Config, id: &str) -> Result<Option<Series>, Failure> {
+/// The one-factor fit of the configured file or address of `id`, if it has one, without uploads.
+pub async fn trial_fit(config: &Config, id: &str) -> Result<Option<Arc<Fit>>, Failure> {
     let Some(own) = config.underlyings.get(id).filter(|own| own.history.is_some()) else {
         return Ok(None);
     };
-    let series = Sources::gather(id, own, config, None).await?.read(own);
-    series.map(Some).map_err(|cause| failed(id, &cause))
+    let sources = Sources::gather(id, own, config, None).await?;
+    let fitted = fit_sources(sources, own, FitModel::OneFactor, Timestamp::now(), |_| {
+        ControlFlow::Continue(())
+    });
+    fitted.map(|fitted| Some(fitted.fit)).map_err(|cause| failed(id, &cause))
 }
 
 async fn existing_store(config: &Config) -> Result<Option<Store>, Failure> {

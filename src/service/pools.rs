@@ -15,6 +15,8 @@ use crate::config::Config;
 
 /// Below the async workers, which answer health checks and the light strips.
 const PRICING_NICE: i32 = 2;
+/// Puts the weekly fit and the indicator behind the nightly fit where they share a core.
+const SLOW_WORK_NICE: i32 = 3;
 
 pub struct Pools {
     pub pricing: Pool,
@@ -38,9 +40,9 @@ impl Pools {
             pricing: Pool::new("pricing", compute.pricing_threads, PRICING_NICE, limits.max_queued),
             calibration: Pool::new("calibration", threads, nice, limits.max_queued_calibrations),
             nightly: Pool::new("nightly", threads, nice, unbounded),
-            weekly: Pool::new("weekly", threads, nice, unbounded),
+            weekly: Pool::new("weekly", threads, nice + SLOW_WORK_NICE, unbounded),
             reports: Pool::new("reports", 1, nice, unbounded),
-            indicator: Pool::new("indicator", 1, nice, unbounded),
+            indicator: Pool::new("indicator", 1, nice + SLOW_WORK_NICE, unbounded),
             uploads: Pool::new("uploads", 1, PRICING_NICE, limits.max_queued),
         }
     }

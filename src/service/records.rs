@@ -49,6 +49,12 @@ pub struct Fitted {
     pub position: usize,
 }
 
+/// To the microsecond, which is all that most clients' date types hold.
+pub fn now() -> Timestamp {
+    let now = Timestamp::now();
+    Timestamp::from_microsecond(now.as_microsecond()).unwrap_or(now)
+}
+
 pub fn document(value: &impl Serialize) -> String {
     serde_json::to_string(value).expect("records have string keys only")
 }

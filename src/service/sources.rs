@@ -5,7 +5,7 @@ use std::io::Read;
 
 use super::fetch;
 use crate::config::{Config, HistorySource, UnderlyingConfig};
-use crate::history::{self, Observation, Series};
+use crate::history::{self, Observation, Series, Warning};
 use crate::store::{Row, Store, StoreError};
 
 /// The raw material, gathered by async code and read on a compute thread.
@@ -44,21 +44,16 @@ impl Sources {
         Ok(Self { configured, uploaded })
     }
 
-    /// Where both have a date and contract, the upload wins.
-    pub fn read(self, own: &UnderlyingConfig) -> Result<Series, String> {
-        let mut observations = match &own.history {
+    /// The series, and the reader's warnings. Where both have a date and contract, the upload wins.
+    pub fn read(self, own: &UnderlyingConfig) -> Result<(Series, Vec<Warning>), String> {
+        let (mut observations, warnings) = match &own.history {
             None if self.uploaded.is_empty() => {
                 return Err(
                     "there is no history: upload one, or set history in the configuration".into()
                 );
             }
-            None => Vec::new(),
-            Some(source) => {
-                let read = |bytes: Cow<[u8]>| {
-                    history::read(&bytes, &own.read_options()).map_err(|error| error.detail)
-                };
-                self.configured.and_then(read).map_err(|cause| blame(source, cause))?.series.into()
-            }
+            None => Default::default(),
+            Some(source) => read_configured(self.configured, source, own)?,
         };
         for Row { date, contract, value } in self.uploaded {
             let date = date.parse().map_err(|_| format!("the store holds a bad date: {date:?}"))?;
@@ -68,16 +63,27 @@ impl Sources {
                 value,
             });
         }
-        Ok(Series::new(observations))
+        Ok((Series::new(observations), warnings))
     }
 }
 
-fn blame(source: &HistorySource, cause: String) -> String {
-    let cause = match source {
-        HistorySource::Url(url) => fetch::without_secrets(cause, url),
-        _ => cause,
+fn read_configured(
+    bytes: Result<Cow<[u8]>, String>,
+    source: &HistorySource,
+    own: &UnderlyingConfig,
+) -> Result<(Vec<Observation>, Vec<Warning>), String> {
+    let safe = |text: String| match source {
+        HistorySource::Url(url) => fetch::without_secrets(text, url),
+        _ => text,
     };
-    format!("cannot read the history from {source}: {cause}")
+    let reading = bytes
+        .and_then(|bytes| history::read(&bytes, &own.read_options()).map_err(|error| error.detail))
+        .map_err(|cause| format!("cannot read the history from {source}: {}", safe(cause)))?;
+    let warnings = reading
+        .warnings
+        .into_iter()
+        .map(|warning| Warning { detail: safe(warning.detail), ..warning });
+    Ok((reading.series.into(), warnings.collect()))
 }
 
 pub(super) fn read_at_most(input: impl Read, limit: usize) -> std::io::Result<Vec<u8>> {

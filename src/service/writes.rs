@@ -2,8 +2,6 @@
 
 use std::sync::Arc;
 
-use jiff::Timestamp;
-
 use super::calibration::Calibration;
 use super::records::{self, CALIBRATION, MARK, Mark};
 use super::{Failure, Service, Underlying, model_name};
@@ -30,7 +28,7 @@ impl Service {
             let detail = format!("spot {spot:?} puts the state at or below zero: if it is right, raise this underlying's shift");
             Failure::invalid(refusal.code, "spot", detail)
         })?;
-        let (at, after_close) = (Timestamp::now(), underlying.close().map(|close| close.date));
+        let (at, after_close) = (records::now(), underlying.close().map(|close| close.date));
         let put = |name, value| records::put(id, MARK, name, &Mark { value, at, after_close });
         let changes = [Some(put("spot", spot)), rate.map(|rate| put("rate", rate))];
         Ok(self.commit(changes.into_iter().flatten().collect()).await?)
@@ -79,6 +77,7 @@ impl Service {
         };
         let (reading, rows) = self.pools.uploads.run(read).await??;
         self.change_history(id, Change::MergeHistory { underlying: id.to_owned(), rows }).await?;
+        tracing::info!(underlying = id, prices = reading.series.observations().len(), "uploaded");
         Ok(reading)
     }
 

@@ -22,6 +22,8 @@ pub fn upgrade(version: i64) -> Result<Option<String>, StoreError> {
     }
 }
 
+/// Fails if a table is missing.
+pub const ALL_TABLES: &str = "SELECT 1 FROM pathint_revision, pathint_records, pathint_fits, pathint_observations WHERE 1 = 0";
 pub const VERSION: &str = "SELECT version FROM pathint_schema";
 pub const REVISION: &str = "SELECT revision FROM pathint_revision";
 pub const NEXT_REVISION: &str =

@@ -46,6 +46,9 @@ impl Sqlite {
         if let Some(script) = sql::upgrade(version(&transaction)?)? {
             transaction.execute_batch(&script)?;
         }
+        transaction
+            .execute_batch(sql::ALL_TABLES)
+            .map_err(|error| StoreError::Damaged(error.to_string()))?;
         transaction.commit()?;
         Ok(Self(Arc::new(Mutex::new(connection))))
     }
@@ -151,6 +154,10 @@ fn connect(file: &Path, access: OpenFlags) -> rusqlite::Result<Connection> {
 
 /// Refuses a damaged or newer store without changing a byte of it.
 fn inspect(file: &Path) -> Result<Connection, StoreError> {
+    // SQLite would take a file of one byte for a new one, and write over it.
+    if file.metadata().is_ok_and(|found| found.len() == 1) {
+        return Err(StoreError::Damaged("it is cut short".into()));
+    }
     // On closing, a writer folds an existing log into the file, and a reader leaves a new log behind.
     let has_log = file.with_extension("db-wal").exists();
     let access =

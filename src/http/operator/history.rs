@@ -23,8 +23,10 @@ pub struct UploadQuery {
     /// The column that holds the price.
     column: Option<String>,
     /// How to read a date such as 01/02/03.
+    #[param(inline)]
     date_order: Option<DateOrder>,
     /// How to read a number such as 1,234.
+    #[param(inline)]
     decimal: Option<DecimalMark>,
     /// The sheet of a workbook.
     sheet: Option<String>,

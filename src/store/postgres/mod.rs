@@ -30,9 +30,12 @@ pub struct Postgres {
 
 impl From<tokio_postgres::Error> for StoreError {
     fn from(error: tokio_postgres::Error) -> Self {
-        let cause = std::error::Error::source(&error).map(|cause| format!(": {cause}"));
-        Self::Unavailable(format!("{error}{}", cause.unwrap_or_default()))
+        Self::Unavailable(describe(&error))
     }
+}
+
+fn describe(error: &tokio_postgres::Error) -> String {
+    std::error::Error::source(error).map_or(error.to_string(), |cause| format!("{error}: {cause}"))
 }
 
 impl Postgres {
@@ -161,6 +164,8 @@ async fn migrate(client: &mut Client) -> Result<(), StoreError> {
     if let Some(script) = sql::upgrade(version)? {
         transaction.batch_execute(&script).await?;
     }
+    let tables = transaction.batch_execute(sql::ALL_TABLES).await;
+    tables.map_err(|error| StoreError::Damaged(describe(&error)))?;
     Ok(transaction.commit().await?)
 }
 
