@@ -3,4 +3,64 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod commands;
+mod configuration;
+#[cfg(unix)]
+mod container;
+#[cfg(unix)]
+mod durability;
+mod history_site;
+mod indicator;
+mod jobs;
+mod limits;
+mod marks;
+mod observability;
+#[cfg(unix)]
+mod postgres;
+mod problems;
+mod protection;
+#[cfg(unix)]
+mod replicas;
+#[cfg(unix)]
+mod signals;
+mod sources;
 mod spec;
+mod staleness;
+mod store;
+
+use serde_json::Value;
+use support::{TestApp, history_csv};
+
+/// One underlying, `A`, fitted to `a.csv`. Further keys of `A` can be appended.
+const ONE_FILE: &str = "[underlyings.A]\nrate = 0.04\nhistory = 'a.csv'\n";
+/// One underlying, `A`, that waits for uploads.
+const UPLOAD_ONLY: &str = "[underlyings.A]\nrate = 0.04\n";
+const NO_WEEKLY_JOB: (&str, &str) = ("PATHINT_SCHEDULE__TWO_FACTOR", "off");
+/// A price request whose answer depends on nothing but the book.
+const PRICE_A: &str = r#"{"underlying": "A", "years": 0.25, "as_of": "2027-01-04T00:00:00Z", "strikes": [95, 100, 105]}"#;
+
+fn sample() -> String {
+    history_csv(120, 1, 100.0)
+}
+
+/// `toml` with the sample history as `a.csv`.
+async fn app_on(toml: &str) -> TestApp {
+    TestApp::with_config(toml, &[("a.csv", &sample())]).await
+}
+
+fn last_price(csv: &str) -> f64 {
+    csv.trim_end().rsplit(',').next().unwrap().parse().unwrap()
+}
+
+/// The named text of each item in a JSON list.
+fn texts(list: &Value, key: &str) -> Vec<String> {
+    list.as_array().unwrap().iter().map(|item| item[key].as_str().unwrap().to_owned()).collect()
+}
+
+#[track_caller]
+fn assert_mentions(text: impl ToString, parts: &[&str]) {
+    let text = text.to_string();
+    for part in parts {
+        assert!(text.contains(part), "{part:?} is not in: {text}");
+    }
+}

@@ -20,3 +20,13 @@ async fn the_spec_browser_is_served_and_calls_no_validator() {
         app.get("/docs/swagger-initializer.js").await.text.contains(r#""validatorUrl": "none""#)
     );
 }
+
+#[test]
+fn every_reference_in_the_spec_resolves() {
+    let text = serde_json::to_string(&pathint::http::openapi()).unwrap();
+    let spec: serde_json::Value = serde_json::from_str(&text).unwrap();
+    for rest in text.split(r##""$ref":"#"##).skip(1) {
+        let pointer = rest.split('"').next().unwrap();
+        assert!(spec.pointer(pointer).is_some(), "{pointer} is missing");
+    }
+}

@@ -31,15 +31,18 @@ pub struct Server {
 impl Server {
     /// Serves `pathint.toml` in `folder`, or the demo if there is none. Waits until it listens.
     pub fn start(folder: &Path, environment: &[(&str, &str)]) -> Self {
-        let log = NamedTempFile::new().unwrap();
         let mut command = pathint(folder);
-        command
-            .args(["serve", "--listen", "127.0.0.1:0"])
-            .stderr(File::create(log.path()).unwrap());
+        command.args(["serve", "--listen", "127.0.0.1:0"]);
         command.env("PATHINT_COMPUTE__BACKGROUND_NICE", "0").envs(environment.iter().copied());
         if folder.join("pathint.toml").exists() {
             command.args(["--config", "pathint.toml"]);
         }
+        Self::spawn(command)
+    }
+
+    pub fn spawn(mut command: Command) -> Self {
+        let log = NamedTempFile::new().unwrap();
+        command.stderr(File::create(log.path()).unwrap());
         let client = ureq::Agent::config_builder().proxy(None).http_status_as_error(false);
         let agent = client.timeout_global(Some(DEADLINE)).build().new_agent();
         let mut server = Self { url: String::new(), child: command.spawn().unwrap(), log, agent };
