@@ -60,6 +60,11 @@ impl Dynamics {
         Some([kink(s0, x - 1.0), kink(s_inf, y - x)])
     }
 
+    /// Whether the kernel is the same at all times.
+    pub(super) fn is_steady(&self) -> bool {
+        self.growth == 0.0 && self.vol_factor().drift == 0.0
+    }
+
     pub(super) fn vol_factor(&self) -> VolFactor {
         self.vol.unwrap_or_default()
     }

@@ -16,5 +16,5 @@ pub mod simd;
 mod spline;
 
 pub use dynamics::{Dynamics, VolFactor, carry_stretch};
-pub use lattice::{Claim, JointLaw, Premium, Stopping, joint_law, premiums};
+pub use lattice::{Change, Claim, JointLaw, Nudge, Premium, Stopping, joint_law, premiums};
 pub use law::{Detail, Law, Tail};

@@ -4,9 +4,16 @@ use super::european::{dynamics, has_noise, reduced_accuracy, vol_factor};
 use super::strip::{Effort, Valued};
 use super::wing::{Payoff, Terms, Wing};
 use super::{Greeks, Spec};
-use crate::engine::{Claim, Dynamics, Premium, Stopping, VolFactor, premiums};
+use crate::engine::{Change, Claim, Dynamics, Nudge, Premium, Stopping, VolFactor, premiums};
 
-/// A parameter's step for a derivative (Eq 57, one-sided). The mesh stays fixed, so it can be small.
+/// The premium's derivatives are central differences (Eq 57). The steps are large enough to move the
+/// exercise boundary across a cell, as a tangent would place it no better than that.
+const VOL_STEP: f64 = 0.03;
+const RATE_SHARE: f64 = 0.08;
+/// At a zero rate the premium switches on within a fraction of a basis point, so a smaller step would
+/// describe no move that is traded.
+const SMALLEST_RATE_STEP: f64 = 3e-4;
+/// For the second factor's parameters, whose differences are one-sided.
 const NUDGE: f64 = 1e-5;
 
 /// Whether the noise is too small, against rounding in the state, to move the time of exercise.
@@ -34,20 +41,17 @@ pub(super) fn add_premiums(
         offset: (payoff.strike - terms.state) / terms.state,
     };
     let claims: Vec<Claim> = payoffs.iter().map(claim).collect();
-    let nudged = if effort.greeks { nudged(&problem, terms) } else { Vec::new() };
+    let nudges = if effort.greeks { nudges(&problem, terms) } else { Vec::new() };
     let refinement = effort.refinement.unwrap_or(1);
-    let mut found = premiums(&problem, &nudged, &claims, refinement);
+    let mut found = premiums(&problem, &nudges, &claims, refinement);
     if let Some(vol) = vol_factor(spec).filter(|_| effort.greeks && problem.dynamics.vol.is_none())
     {
         add_dormant_factor(&problem, vol, &claims, &mut found);
     }
-    let mut rough = 0;
-    for ((option, payoff), premium) in valued.options.iter_mut().zip(payoffs).zip(found) {
-        rough += usize::from(premium.as_ref().is_some_and(|premium| premium.is_rough));
-        *option = premium.map_or(option.held(option), |premium| {
-            combine(&problem, terms, payoff, option, &premium)
-        });
+    for ((option, payoff), premium) in valued.options.iter_mut().zip(payoffs).zip(&found) {
+        *option = combine(&problem, terms, payoff, option, premium);
     }
+    let rough = found.iter().filter(|premium| premium.is_rough).count();
     if rough > 0 {
         let cause =
             format!("the early-exercise premium is not fully resolved for {rough} of the options");
@@ -55,65 +59,69 @@ pub(super) fn add_premiums(
     }
 }
 
-/// The places in [`Premium::changes`].
-const BY_SPREAD: usize = 0;
-const BY_RATE: usize = 1;
-const BY_NOISE: usize = 2;
-const BY_CORRELATION: usize = 3;
-const BY_TIME: usize = 4;
+/// Where each nudge stands in [`Premium::changes`]; the first two are pairs, up and then down.
+const BY_RATE: usize = 0;
+const BY_SPREAD: usize = 2;
+const BY_NOISE: usize = 4;
+const BY_CORRELATION: usize = 5;
+const BY_TIME: usize = 6;
 
-/// The step in rT. With carry it moves the forward, which must stay well inside the spread.
-fn rate_nudge(problem: &Stopping, terms: &Terms) -> f64 {
-    NUDGE * if terms.carry_by_rate == 0.0 { 0.1 } else { problem.dynamics.spread.clamp(1e-4, 0.1) }
+/// With carry the rate also moves the forward, which must stay well inside the spread.
+fn rate_step(problem: &Stopping, terms: &Terms) -> f64 {
+    let across_spread = problem.dynamics.spread / (terms.years * terms.carry_by_rate);
+    (RATE_SHARE * terms.rate.abs()).max(SMALLEST_RATE_STEP).min(0.03 * across_spread)
 }
 
-fn nudged(problem: &Stopping, terms: &Terms) -> Vec<Stopping> {
+fn nudges(problem: &Stopping, terms: &Terms) -> Vec<Nudge> {
     let Stopping { dynamics, discount } = *problem;
-    let with = |dynamics| Stopping { dynamics, discount };
-    let step = rate_nudge(problem, terms);
-    let mut all = vec![
-        with(Dynamics { spread: dynamics.spread * (1.0 + NUDGE), ..dynamics }),
-        Stopping {
-            dynamics: Dynamics { growth: dynamics.growth + step * terms.carry_by_rate, ..dynamics },
-            discount: discount + step * terms.rate_by_rate,
-        },
-    ];
+    let nudge =
+        |dynamics, discount| Nudge { problem: Stopping { dynamics, discount }, is_precise: false };
+    let by_rate = |direction: f64| {
+        let step = direction * rate_step(problem, terms) * terms.years;
+        let growth = dynamics.growth + step * terms.carry_by_rate;
+        // Rho measures the exercise region itself, so it feels the mesh most. One side tells by how
+        // much, unless the premium is still switching on.
+        let is_precise = direction > 0.0 || terms.rate.abs() * RATE_SHARE < SMALLEST_RATE_STEP;
+        Nudge {
+            is_precise,
+            ..nudge(Dynamics { growth, ..dynamics }, discount + step * terms.rate_by_rate)
+        }
+    };
+    let by_spread = |step: f64| {
+        nudge(Dynamics { spread: dynamics.spread * (1.0 + step), ..dynamics }, discount)
+    };
+    let mut all = vec![by_rate(1.0), by_rate(-1.0), by_spread(VOL_STEP), by_spread(-VOL_STEP)];
     if let Some(vol) = dynamics.vol {
-        all.push(with(Dynamics {
-            vol: Some(VolFactor { noise: vol.noise + NUDGE, ..vol }),
-            ..dynamics
-        }));
-        all.push(with(Dynamics {
-            vol: Some(VolFactor { correlation: vol.correlation + NUDGE, ..vol }),
-            ..dynamics
-        }));
+        let with = |vol| Dynamics { vol: Some(vol), ..dynamics };
+        all.push(nudge(with(VolFactor { noise: vol.noise + NUDGE, ..vol }), discount));
+        all.push(nudge(with(VolFactor { correlation: vol.correlation + NUDGE, ..vol }), discount));
         let (longer, wider) = (1.0 + NUDGE, (1.0 + NUDGE).sqrt());
-        let vol = Some(VolFactor { noise: vol.noise * wider, drift: vol.drift * longer, ..vol });
+        let later = with(VolFactor { noise: vol.noise * wider, drift: vol.drift * longer, ..vol });
         let (spread, growth) = (dynamics.spread * wider, dynamics.growth * longer);
-        all.push(Stopping {
-            dynamics: Dynamics { spread, growth, vol, ..dynamics },
-            discount: discount * longer,
-        });
+        all.push(nudge(Dynamics { spread, growth, ..later }, discount * longer));
     }
     all
 }
 
 /// With `vol_of_vol` at 0 the premium has one factor, but its slope in `vol_of_vol` needs two.
-fn add_dormant_factor(
-    problem: &Stopping,
-    vol: VolFactor,
-    claims: &[Claim],
-    found: &mut [Option<Premium>],
-) {
+fn add_dormant_factor(problem: &Stopping, vol: VolFactor, claims: &[Claim], found: &mut [Premium]) {
     let at = |noise| {
         let vol = Some(VolFactor { noise, ..vol });
         Stopping { dynamics: Dynamics { vol, ..problem.dynamics }, ..*problem }
     };
-    for (premium, woken) in found.iter_mut().zip(premiums(&at(0.0), &[at(NUDGE)], claims, 1)) {
-        if let (Some(premium), Some(woken)) = (premium, woken) {
-            premium.changes.extend(woken.changes);
-        }
+    let woken = Nudge { problem: at(NUDGE), is_precise: false };
+    for (premium, woken) in found.iter_mut().zip(premiums(&at(0.0), &[woken], claims, 1)) {
+        premium.changes.extend(woken.changes);
     }
+}
+
+/// From a step up and a step down.
+fn central_difference(changes: &[Change], step: f64) -> f64 {
+    let [up, down, ..] = changes else {
+        return 0.0;
+    };
+    let correction = up.correction.unwrap_or(0.0);
+    (up.coarse - down.coarse + correction - down.correction.unwrap_or(-correction)) / (2.0 * step)
 }
 
 fn combine(
@@ -127,7 +135,11 @@ fn combine(
     if premium.stop_now && intrinsic >= european.price {
         return Greeks::exercised(intrinsic, payoff.sign, european);
     }
-    let change = |place: usize| terms.state * premium.changes.get(place).unwrap_or(&0.0);
+    let change =
+        |place: usize| terms.state * premium.changes.get(place).map_or(0.0, |change| change.coarse);
+    let slope = |place: usize, step| {
+        terms.state * central_difference(premium.changes.get(place..).unwrap_or_default(), step)
+    };
     let value = terms.state * premium.value;
     let gamma = premium.by_start_twice / terms.state;
     let (theta, floor) = match problem.dynamics.vol {
@@ -135,7 +147,7 @@ fn combine(
         Some(_) => (-change(BY_TIME) / (NUDGE * terms.years), f64::NEG_INFINITY),
     };
     let normal_vega =
-        (european.normal_vega + change(BY_SPREAD) / (NUDGE * terms.local_normal)).max(floor);
+        (european.normal_vega + slope(BY_SPREAD, VOL_STEP * terms.local_normal)).max(floor);
     let steepest = (terms.growth * terms.discount).max(1.0);
     let american = Greeks {
         price: (european.price + value.max(0.0)).max(intrinsic),
@@ -146,7 +158,7 @@ fn combine(
         theta: (european.theta + theta).min(0.0),
         vega: normal_vega * terms.state,
         normal_vega,
-        rho: european.rho + change(BY_RATE) / rate_nudge(problem, terms) * terms.years,
+        rho: european.rho + slope(BY_RATE, rate_step(problem, terms)),
         d_vol_of_vol: european.d_vol_of_vol + change(BY_NOISE) / NUDGE * terms.years.sqrt(),
         d_correlation: european.d_correlation + change(BY_CORRELATION) / NUDGE,
         early_exercise: None,

@@ -21,7 +21,7 @@ pub(super) const ABREAST: usize = 4;
 pub(super) type Tile = [Lanes; ABREAST];
 
 /// What stopping pays: `slope`·(X − 1) + `base`, discounted to time 0.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Reward {
     pub slope: Tile,
     pub base: Tile,
@@ -39,6 +39,8 @@ pub(super) struct Fold<'a> {
     pub offsets: &'a [f64],
     /// One direction, or both.
     pub kernels: &'a [(Sweep, &'a Kernels)],
+    /// Upward; two factors only.
+    pub damping: Option<&'a Kernels>,
 }
 
 impl Fold<'_> {
@@ -50,27 +52,26 @@ impl Fold<'_> {
         let (mut spare, mut below, mut own) = (Vec::new(), Vec::new(), Vec::new());
         for (index, slice) in lattice.slices.iter().enumerate().rev() {
             let rewards = [reward(slice.time(1.0 - GAMMA)), reward(slice.start)];
-            let mixes = rows > 1 && index < lattice.steps;
-            let shear = if mixes { shear(lattice, self.dynamics, index) } else { Vec::new() };
+            let damping = self.damping.filter(|_| index < lattice.steps);
+            let shear = damping.map(|_| shear(lattice, self.dynamics, index)).unwrap_or_default();
             // Rows that the start cannot have reached by now do not matter.
             let middle = rows / 2;
             let live = middle.saturating_sub(index)..=(middle + index).min(rows - 1);
-            if mixes {
+            if damping.is_some() {
                 below.clone_from(&values[live.start().saturating_sub(1)]);
             }
             for row in live {
                 let mut curvature = 0.0;
-                if mixes {
+                if let Some(damping) = damping {
                     own.clone_from(&values[row]);
                     let (lower, upper) = values.split_at_mut(row + 1);
                     let around = [&below[..], &own, upper.first().unwrap_or(&own)];
                     let branches = branches(lattice, self.dynamics, index, row);
                     vectorized!(mix(&branches, &shear, around, &mut lower[row], &mut stage));
                     std::mem::swap(&mut below, &mut own);
-                    let (sweep, kernels) = self.kernels[0];
-                    let links = kernels.links(index, row);
+                    let links = damping.links(index, row);
                     vectorized!(gather(
-                        sweep,
+                        Sweep::Up,
                         links,
                         self.offsets,
                         &Reward::NONE,
@@ -183,7 +184,7 @@ fn sweep_back<'a, S: Simd>(
     }
 }
 
-/// The step in v for one row: its terms in 1 and D go to `plain`, its term in D² to `curved`.
+/// The step in v for one row: its leading terms go to `plain`, those to be damped to `curved`.
 #[simd]
 fn mix<S: Simd>(
     simd: S,
@@ -198,7 +199,7 @@ fn mix<S: Simd>(
     for k in 0..ABREAST {
         // D runs one node behind the differences between rows, and D² two; each keeps its last three.
         let (mut first, mut second, mut sloped) = ([zero; 3], [zero; 3], [zero; 3]);
-        let mut mean = zero;
+        let (mut mean, mut skew) = (zero, zero);
         for node in 0..=last + 2 {
             let own = around[1][node.min(last)][k].load(simd);
             let fall = around[0][node.min(last)][k].load(simd) - own;
@@ -208,11 +209,13 @@ fn mix<S: Simd>(
             if (1..=last + 1).contains(&node) {
                 plain[node - 1][k].store(mean + slope(&shear[node - 1], &first));
             }
-            sloped = [sloped[1], sloped[2], slope(&shear[node.clamp(1, last + 1) - 1], &second)];
+            sloped =
+                [sloped[1], sloped[2], slope(&shear[node.clamp(1, last + 1) - 1], &second) + skew];
             if node >= 2 {
                 curved[node - 2][k].store(slope(&shear[node - 2], &sloped));
             }
             mean = (fall + rise).mul_add(up.probability, own);
+            skew = (fall + rise) * up.skew;
         }
     }
 }

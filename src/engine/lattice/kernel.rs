@@ -12,7 +12,7 @@ use fearless_simd::prelude::*;
 use fearless_simd_macros::simd;
 
 use super::mesh::Mesh;
-use super::plan::Lattice;
+use super::plan::{Lattice, Slice};
 use crate::engine::dynamics::Dynamics;
 use crate::engine::simd::{LANES, Lanes, vectorized};
 
@@ -34,6 +34,31 @@ pub(super) struct Link<T> {
 pub(super) enum Sweep {
     Up,
     Down,
+}
+
+/// What a G is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Purpose {
+    Folding,
+    /// For the step in v. It adds the v² that a slice gathers on starting from v = 0.
+    Damping,
+}
+
+/// γθv² on `row` during `slice`.
+pub(super) fn variance_scale(
+    lattice: &Lattice,
+    dynamics: &Dynamics,
+    purpose: Purpose,
+    slice: &Slice,
+    row: usize,
+) -> f64 {
+    let vol = dynamics.vol_factor();
+    let floor = if purpose == Purpose::Damping {
+        2.0 * vol.noise.powi(2) / lattice.steps as f64
+    } else {
+        0.0
+    };
+    GAMMA * slice.length * (lattice.vol_on(row, slice.time(0.5), &vol).powi(2) + floor)
 }
 
 /// Factors G for many kernels side by side. `variances` holds γθv²q², node after node.
@@ -76,8 +101,8 @@ pub(super) struct Kernels {
 }
 
 impl Kernels {
-    pub fn new(lattice: &Lattice, dynamics: &Dynamics, sweep: Sweep) -> Self {
-        let (nodes, rows, vol) = (lattice.mesh.len(), lattice.rows(), dynamics.vol_factor());
+    pub fn new(lattice: &Lattice, dynamics: &Dynamics, purpose: Purpose, sweep: Sweep) -> Self {
+        let (nodes, rows) = (lattice.mesh.len(), lattice.rows());
         // For each kernel: which profile of q it sees, and its γθv².
         let (mut profiles, mut wanted, mut first_of_slice) = (Vec::new(), Vec::new(), Vec::new());
         for (index, slice) in lattice.slices.iter().enumerate() {
@@ -85,8 +110,7 @@ impl Kernels {
                 profiles.push(lattice.mesh.vols(dynamics, slice.time(0.5), slice.length));
             }
             if !lattice.repeats(index, dynamics) {
-                let scale =
-                    |row| GAMMA * slice.length * lattice.vol_on(row, slice.time(0.5), &vol).powi(2);
+                let scale = |row| variance_scale(lattice, dynamics, purpose, slice, row);
                 wanted.extend((0..rows).map(|row| (profiles.len() - 1, scale(row))));
             }
             first_of_slice.push(wanted.len() - rows);

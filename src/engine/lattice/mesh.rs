@@ -10,9 +10,11 @@ use crate::engine::simd::{Lanes, exp, vectorized};
 /// Distances are in u = ∫dX/(qX), where the noise is 1 (Eq 45), unless they say otherwise.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Grading {
-    /// At the start.
+    /// From the start to the `focus`.
     pub spacing: f64,
-    /// Beyond this distance the spacing grows in proportion to it.
+    /// Signed.
+    pub focus: f64,
+    /// This far outside that stretch, the spacing begins to grow in proportion to the distance.
     pub core: f64,
     /// The largest step in ln X near X = 1, which rules where q is large.
     pub log_spacing: f64,
@@ -41,7 +43,8 @@ impl Grading {
         let squares =
             times.iter().map(|time| dynamics.vol_at(position + dynamics.growth * time).powi(2));
         let vol = (squares.sum::<f64>() / times.len() as f64).sqrt();
-        let by_noise = vol * self.spacing * (1.0 + (distance / self.core).powi(2)).sqrt();
+        let outside = (distance - (self.focus * position.signum()).max(0.0)).max(0.0);
+        let by_noise = vol * self.spacing * (1.0 + (outside / self.core).powi(2)).sqrt();
         // An error at a low node is worth no more than X there, and high nodes are seldom reached.
         let low = dynamics.spread.min(1.0).ln() - position;
         let high = position - (4.0 * dynamics.spread).ln_1p();
@@ -82,6 +85,8 @@ pub(super) struct Mesh {
     pub relative_gaps: Vec<[f64; 2]>,
     /// The rates of hopping down and up that give X no drift and a relative variance of 1.
     pub hops: Vec<[f64; 2]>,
+    /// The most q may be at each node; empty for no limit.
+    ceilings: Vec<f64>,
 }
 
 impl Mesh {
@@ -111,11 +116,30 @@ impl Mesh {
             0.0 => [0.0; 2],
             _ => [below, above].map(|gap| 1.0 / (gap * (below + above))),
         };
-        Self { hops: relative_gaps.iter().map(rates).collect(), positions, start, relative_gaps }
+        Self {
+            hops: relative_gaps.iter().map(rates).collect(),
+            positions,
+            start,
+            relative_gaps,
+            ceilings: Vec::new(),
+        }
+    }
+
+    /// The same nodes, with q kept from growing far beyond `spread` on one `side` of the start.
+    pub fn capped(&self, spread: f64, side: f64) -> Self {
+        let most = (1.7 * spread).max(0.3);
+        let ceiling =
+            |&at: &f64| if at * side > 0.0 { most * (-0.5 * at.max(0.0)).exp() } else { f64::MAX };
+        Self { ceilings: self.positions.iter().map(ceiling).collect(), ..self.clone() }
     }
 
     pub fn len(&self) -> usize {
         self.positions.len()
+    }
+
+    /// X − 1 at each node.
+    pub fn offsets(&self) -> Vec<f64> {
+        self.positions.iter().map(|position| position.exp_m1()).collect()
     }
 
     /// The weights of V − V_below and of V_above − V in X·dV/dX.
@@ -139,14 +163,18 @@ impl Mesh {
 
     /// q at each node around `time`, for a slice of length `duration`.
     pub fn vols(&self, dynamics: &Dynamics, time: f64, duration: f64) -> Vec<f64> {
-        let Some(kinks) = dynamics.kinks() else {
-            return self
+        let mut vols = match dynamics.kinks() {
+            Some(kinks) => {
+                vectorized!(rounded_vols(&self.positions, dynamics, &kinks, time, duration))
+            }
+            None => self
                 .positions
                 .iter()
                 .map(|at| dynamics.vol_at(at + dynamics.growth * time))
-                .collect();
+                .collect(),
         };
-        vectorized!(rounded_vols(&self.positions, dynamics, &kinks, time, duration))
+        vols.iter_mut().zip(&self.ceilings).for_each(|(vol, &ceiling)| *vol = ceiling.min(*vol));
+        vols
     }
 }
 

@@ -11,12 +11,15 @@ mod forward;
 mod kernel;
 mod mesh;
 mod plan;
+mod remap;
 mod stopping;
+mod two_factor;
 mod vol_step;
 
 use ndarray::{Array2, ArrayView1, Axis, s};
+use rayon::prelude::*;
 
-pub use stopping::{Claim, Premium, Stopping, premiums};
+pub use stopping::{Change, Claim, Nudge, Premium, Stopping, premiums};
 
 use super::dynamics::{Dynamics, VolFactor};
 use super::law::Detail;
@@ -30,32 +33,34 @@ const NUDGE: f64 = 1e-6;
 pub(super) fn fold(dynamics: &Dynamics, detail: Detail, refinement: usize) -> (Spline, bool) {
     let mut plan = Plan::for_law(dynamics).refined(refinement as f64);
     let mut retries = if dynamics.vol.is_some() { 1 } else { 3 };
+    let starts = if detail == Detail::Value { 1 } else { 3 };
+    let nudges = nudges(dynamics, detail);
     loop {
-        let coarse = Lattice::new(dynamics, &plan);
-        let fine = coarse.bisected();
-        let starts = if detail == Detail::Value { 1 } else { 3 };
-        let [rough, sharp] = on_both(&coarse, &fine, dynamics, starts);
-        let correction = (&sharp - &rough) / 3.0;
-        let excess =
-            largest_tail(&coarse, correction.row(0)) / (plan.largest_correction * dynamics.spread);
-        if excess > 1.0 && retries > 0 {
+        let pair = Lattice::pair(dynamics, &plan);
+        let own = || extrapolated(&pair, dynamics, starts);
+        let nudged = |(_, nudged): &(Row, Dynamics)| extrapolated(&pair, nudged, 1).0;
+        // One factor is over before another thread would wake.
+        let ((own, correction), moved): (_, Vec<_>) =
+            match dynamics.vol.filter(|_| !nudges.is_empty()) {
+                Some(_) => rayon::join(own, || nudges.par_iter().map(nudged).collect()),
+                None => (own(), nudges.iter().map(nudged).collect()),
+            };
+        let converged = correction <= plan.largest_correction * dynamics.spread;
+        if !converged && retries > 0 {
             plan = plan.refined(2.0);
             retries -= 1;
             continue;
         }
-        let mut masses = Array2::zeros((ROWS, sharp.ncols()));
-        masses.slice_mut(s![..starts, ..]).assign(&(sharp + correction));
-        for (row, nudged) in nudges(dynamics, detail) {
-            let [rough, sharp] = on_both(&coarse, &fine, &nudged, 1);
-            let moved = &sharp + (&sharp - &rough) / 3.0;
-            let slope = (&moved.row(0) - &masses.row(Row::Value as usize)) / NUDGE;
-            masses.row_mut(row as usize).assign(&slope);
+        let mut masses = Array2::zeros((ROWS, own.ncols()));
+        masses.slice_mut(s![..starts, ..]).assign(&own);
+        for ((row, _), moved) in nudges.iter().zip(moved) {
+            masses.row_mut(*row as usize).assign(&((&moved.row(0) - &own.row(0)) / NUDGE));
         }
         if scales_with_time(dynamics) {
             let by_log_spread = &masses.row(Row::StartTwice as usize) * dynamics.spread.powi(2);
             masses.row_mut(Row::LogSpread as usize).assign(&by_log_spread);
         }
-        return (Spline::new(&coarse.mesh.positions, &masses), excess <= 1.0);
+        return (Spline::new(&pair[0].mesh.positions, &masses), converged);
     }
 }
 
@@ -93,22 +98,22 @@ fn nudges(dynamics: &Dynamics, detail: Detail) -> Vec<(Row, Dynamics)> {
     nudges
 }
 
-/// Both meshes' probabilities on the coarse nodes. A midpoint's share goes to its neighbours so as
-/// to keep its mean, which leaves the tail at every coarse node as it was.
-fn on_both(
-    coarse: &Lattice,
-    fine: &Lattice,
+/// The probabilities on the coarse nodes, and the most that extrapolating them moved any tail.
+fn extrapolated(
+    [coarse, fine]: &[Lattice; 2],
     dynamics: &Dynamics,
     starts: usize,
-) -> [Array2<f64>; 2] {
+) -> (Array2<f64>, f64) {
     let all = forward::marginals(fine, dynamics, starts);
     let mut kept = all.slice(s![.., ..;2]).to_owned();
+    // A midpoint is shared out so as to keep its mean, which keeps the tail at every coarse node.
     for (cell, midpoint) in all.slice(s![.., 1..;2]).axis_iter(Axis(1)).enumerate() {
         let [below, above] = fine.mesh.relative_gaps[2 * cell + 1];
         kept.column_mut(cell).scaled_add(above / (below + above), &midpoint);
         kept.column_mut(cell + 1).scaled_add(below / (below + above), &midpoint);
     }
-    [forward::marginals(coarse, dynamics, starts), kept]
+    let correction = (&kept - &forward::marginals(coarse, dynamics, starts)) / 3.0;
+    (kept + &correction, largest_tail(coarse, correction.row(0)))
 }
 
 fn largest_tail(lattice: &Lattice, mass: ArrayView1<f64>) -> f64 {
@@ -132,15 +137,16 @@ pub struct JointLaw {
 /// `None` unless v is random.
 pub fn joint_law(dynamics: &Dynamics) -> Option<JointLaw> {
     let vol = dynamics.vol.filter(|vol| vol.noise > 1e-9)?;
-    let lattice = Lattice::new(dynamics, &Plan::for_law(dynamics).refined(2.0)).bisected();
+    let [_, lattice] = Lattice::pair(dynamics, &Plan::for_law(dynamics).refined(2.0));
     let vols: Vec<f64> = (0..lattice.rows()).map(|row| lattice.vol_on(row, 1.0, &vol)).collect();
     let positions = &lattice.mesh.positions;
     let gaps = gaps(positions);
-    let mut density = forward::joint(&lattice, dynamics).slice(s![.., 1..gaps.len()]).to_owned();
+    let masses = two_factor::fold(&lattice, dynamics, 1).pop()?;
+    let mut density = masses.t().slice(s![.., 1..gaps.len()]).to_owned();
     for (mut column, around) in density.axis_iter_mut(Axis(1)).zip(gaps.windows(2)) {
         let cell = 0.5 * (around[0] + around[1]) * (vols[1] - vols[0]);
         column.mapv_inplace(|mass| mass.max(0.0) / cell);
     }
-    let offsets = positions[1..gaps.len()].iter().map(|position| position.exp_m1()).collect();
+    let offsets = lattice.mesh.offsets()[1..gaps.len()].to_vec();
     Some(JointLaw { offsets, vols, density })
 }

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use super::backward::{ABREAST, Fold, Reward, Tile};
 use super::forward;
-use super::kernel::{Kernels, Sweep};
+use super::kernel::{Kernels, Purpose, Sweep};
 use super::plan::{Lattice, Plan};
 use crate::engine::dynamics::Dynamics;
 use crate::engine::simd::{LANES, Lanes, vectorized};
@@ -39,9 +39,16 @@ pub struct Premium {
     /// Whether the start lies where it is best to stop.
     pub stop_now: bool,
     /// How the value changes under each of the nudged problems.
-    pub changes: Vec<f64>,
+    pub changes: Vec<Change>,
     /// Whether the two meshes disagree by more than the stated accuracy allows.
     pub is_rough: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Change {
+    pub coarse: f64,
+    /// What extrapolation adds, for a precise nudge.
+    pub correction: Option<f64>,
 }
 
 /// Where a claim can be worth stopping.
@@ -72,86 +79,106 @@ impl Stopping {
     fn reward(&self, claims: &[Claim], time: f64) -> Reward {
         let (discount, gain) =
             ((-self.discount * time).exp(), (self.dynamics.growth * time).exp_m1());
-        let tile = |of: &dyn Fn(&Claim) -> f64| -> Tile {
-            std::array::from_fn(|k| {
-                Lanes::from_fn(|lane| claims.get(k * LANES + lane).map_or(0.0, of))
-            })
-        };
-        Reward {
-            slope: tile(&|claim| claim.sign * discount * (1.0 + gain)),
-            base: tile(&|claim| claim.sign * discount * (gain - claim.offset)),
+        let mut reward = Reward::default();
+        for (place, claim) in claims.iter().enumerate() {
+            let (k, lane) = (place / LANES, place % LANES);
+            reward.slope[k].0[lane] = claim.sign * discount * (1.0 + gain);
+            reward.base[k].0[lane] = claim.sign * discount * (gain - claim.offset);
         }
+        reward
     }
 }
 
-/// One answer for each claim; `None` where stopping early is provably worthless.
+/// A nearby problem, for a derivative.
+#[derive(Clone, Copy, Debug)]
+pub struct Nudge {
+    pub problem: Stopping,
+    /// Fold on both meshes and extrapolate, at five times the cost of the coarse one alone.
+    pub is_precise: bool,
+}
+
+/// One answer for each claim.
 pub fn premiums(
     problem: &Stopping,
-    nudged: &[Stopping],
+    nudges: &[Nudge],
     claims: &[Claim],
     refinement: usize,
-) -> Vec<Option<Premium>> {
-    let regions: Vec<_> = claims.iter().map(|claim| problem.region(claim)).collect();
-    let mut batches = Vec::new();
-    let mut order = Vec::new();
-    for region in [Region::Above, Region::Below, Region::Band] {
-        let members: Vec<usize> =
-            (0..claims.len()).filter(|&index| regions[index] == Some(region)).collect();
-        let batch =
-            |indices: &[usize]| (region, indices.iter().map(|&index| claims[index]).collect());
-        batches.extend(members.chunks(ABREAST * LANES).map(batch));
-        order.extend(members);
-    }
-    let mut answers = vec![None; claims.len()];
-    if order.is_empty() {
-        return answers;
-    }
-    let plan = Plan::for_stopping(&problem.dynamics).refined(refinement as f64);
-    let coarse = Lattice::new(&problem.dynamics, &plan);
-    let fine = coarse.bisected();
-    let nudge_fine = super::plan::tune("NF", 0.0) > 0.0;
-    let mut runs = vec![(&fine, problem), (&coarse, problem)];
-    runs.extend(nudged.iter().map(|nudged| (if nudge_fine { &fine } else { &coarse }, nudged)));
-    let results: Vec<Vec<Outcome>> =
-        runs.par_iter().map(|(lattice, problem)| fold(lattice, problem, &batches)).collect();
-    for (place, index) in order.into_iter().enumerate() {
-        let (sharp, rough) = (results[0][place], results[1][place]);
+) -> Vec<Premium> {
+    let plan = Plan::for_stopping(problem).refined(refinement as f64);
+    let [coarse, fine] = Lattice::pair(&problem.dynamics, &plan);
+    let base = Nudge { problem: *problem, is_precise: true };
+    let on_both = |Nudge { problem, is_precise }: &Nudge| {
+        rayon::join(
+            || is_precise.then(|| outcomes(&fine, problem, claims)),
+            || outcomes(&coarse, problem, claims),
+        )
+    };
+    let runs: Vec<_> = [&base].into_par_iter().chain(nudges).map(on_both).collect();
+    let premium = |index: usize| {
+        let pair = |run: usize| (runs[run].0.as_ref().map(|fine| fine[index]), runs[run].1[index]);
+        let (sharp, rough) = (pair(0).0.unwrap_or_default(), pair(0).1);
+        let change = |run: usize| {
+            let coarse = pair(run).1.premium[0] - rough.premium[0];
+            let correction =
+                pair(run).0.map(|moved| (moved.premium[0] - sharp.premium[0] - coarse) * 4.0 / 3.0);
+            Change { coarse, correction }
+        };
         let correction = (sharp.premium[0] - rough.premium[0]) / 3.0;
-        let base = if nudge_fine { sharp } else { rough };
-        answers[index] = Some(Premium {
+        Premium {
             value: sharp.premium[0] + correction,
             by_start: sharp.premium[1],
             by_start_twice: sharp.premium[2],
             stop_now: sharp.stop_now,
-            changes: results[2..]
-                .iter()
-                .map(|run| run[place].premium[0] - base.premium[0])
-                .collect(),
-            is_rough: !(correction.abs() <= plan.largest_correction * problem.dynamics.spread),
-        });
-    }
-    answers
+            changes: (1..runs.len()).map(change).collect(),
+            is_rough: correction.abs() > plan.largest_correction * problem.dynamics.spread,
+        }
+    };
+    (0..claims.len()).map(premium).collect()
 }
 
 /// One claim on one lattice.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 struct Outcome {
     /// With its two derivatives by the start.
     premium: [f64; 3],
     stop_now: bool,
 }
 
+/// Folds the claims that share a region side by side, and skips those that never stop early.
+fn outcomes(lattice: &Lattice, problem: &Stopping, claims: &[Claim]) -> Vec<Outcome> {
+    let (mut batches, mut order) = (Vec::new(), Vec::new());
+    for region in [Region::Above, Region::Below, Region::Band] {
+        let is_member = |&index: &usize| problem.region(&claims[index]) == Some(region);
+        let members: Vec<usize> = (0..claims.len()).filter(is_member).collect();
+        let batch =
+            |indices: &[usize]| (region, indices.iter().map(|&index| claims[index]).collect());
+        batches.extend(members.chunks(ABREAST * LANES).map(batch));
+        order.extend(members);
+    }
+    let mut all = vec![Outcome::default(); claims.len()];
+    if !order.is_empty() {
+        order
+            .into_iter()
+            .zip(fold(lattice, problem, &batches))
+            .for_each(|(index, outcome)| all[index] = outcome);
+    }
+    all
+}
+
 fn fold(lattice: &Lattice, problem: &Stopping, batches: &[(Region, Vec<Claim>)]) -> Vec<Outcome> {
     let (mesh, dynamics) = (&lattice.mesh, &problem.dynamics);
-    let upward = Kernels::new(lattice, dynamics, Sweep::Up);
+    let upward = Kernels::new(lattice, dynamics, Purpose::Folding, Sweep::Up);
+    let damping =
+        dynamics.vol.map(|_| Kernels::new(lattice, dynamics, Purpose::Damping, Sweep::Up));
     let goes_down = batches.iter().any(|batch| batch.0 != Region::Above);
-    let downward = goes_down.then(|| Kernels::new(lattice, dynamics, Sweep::Down));
+    let downward =
+        goes_down.then(|| Kernels::new(lattice, dynamics, Purpose::Folding, Sweep::Down));
     let both = [(Sweep::Up, &upward), (Sweep::Down, downward.as_ref().unwrap_or(&upward))];
     let masses = match lattice.rows() {
         1 => forward::one_factor(lattice, dynamics, &upward, 3),
         _ => forward::marginals(lattice, dynamics, 3),
     };
-    let offsets: Vec<f64> = mesh.positions.iter().map(|position| position.exp_m1()).collect();
+    let offsets = mesh.offsets();
     let weights = mesh.start_weights(dynamics, lattice.slices[0].length);
     let fold_batch = |(region, claims): &(Region, Vec<Claim>)| {
         let kernels = match region {
@@ -161,7 +188,8 @@ fn fold(lattice: &Lattice, problem: &Stopping, batches: &[(Region, Vec<Claim>)])
         };
         let (payoff, held) =
             vectorized!(at_the_end(&problem.reward(claims, 1.0), &offsets, &masses));
-        let fold = Fold { lattice, dynamics, offsets: &offsets, kernels };
+        let fold =
+            Fold { lattice, dynamics, offsets: &offsets, kernels, damping: damping.as_ref() };
         let values = fold.run(&payoff, |time| problem.reward(claims, time));
         let outcome = |(place, claim): (usize, &Claim)| {
             let of = |tile: &Tile| tile[place / LANES].0[place % LANES];

@@ -1,9 +1,14 @@
 //! The short-time kernel in v, with its correlation (Eq 26 to 29).
 //!
 //! Between two slices z moves one row up, one down or not at all, with probabilities ⅙, ⅙ and ⅔.
-//! Given that move, X is carried along by ρ·v·q·Δz. Expanded in D = qX·d/dX, the branch's kernel is
-//! its probability + `first`·D + `second`·D², which is exact to second order in θ. Both weights sum
-//! to zero over the branches, so the mean of X is untouched.
+//! Given that move, X is carried along by ρ·v·q·Δz. Expanded in D = qX·d/dX to second order in θ, a
+//! branch's kernel is `probability` + `first`·D + D·(`skew` + `second`·D). The weights of D sum to
+//! zero over the branches, so the mean of X is untouched.
+//!
+//! The last term is of order θ² but has no bound on a fine mesh. It passes through G² and a further
+//! G whose variance does not vanish with v ([`Purpose::Damping`]), which keeps any ρ stable.
+//!
+//! [`Purpose::Damping`]: super::kernel::Purpose::Damping
 
 use super::plan::Lattice;
 use crate::engine::dynamics::Dynamics;
@@ -12,6 +17,7 @@ use crate::engine::dynamics::Dynamics;
 pub(super) struct Branch<T> {
     pub probability: T,
     pub first: T,
+    pub skew: T,
     pub second: T,
 }
 
@@ -32,7 +38,8 @@ pub(super) fn branches(
         let slope = direction * v / (2.0 * lattice.row_spacing());
         Branch {
             probability: 1.0 / 6.0,
-            first: carried * (slope + vol.noise / 6.0),
+            first: carried * slope,
+            skew: carried * vol.noise / 6.0,
             second: 0.5 * carried * carried * (v * v / (3.0 * theta) + vol.noise * slope),
         }
     })
