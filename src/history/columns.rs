@@ -36,7 +36,7 @@ pub fn choose(
         Some(name) => named(layout, &candidates, name)?,
         None => {
             let best = best(layout, &candidates)?;
-            warnings.extend(doubt(layout, best, &roles));
+            warnings.extend(doubt(layout, best, &roles)?);
             best.column
         }
     };
@@ -65,7 +65,7 @@ fn candidates(layout: &Layout, roles: &[Role]) -> Vec<Candidate> {
             role => role.copied().unwrap_or(Role::Unknown),
         };
         let is_series = filled > 0 && (role < Role::Unknown || 2 * numbers >= filled);
-        let is_series = is_series && !layout.holds_dates(column);
+        let is_series = is_series && role != Role::Contract && !layout.holds_dates(column);
         is_series.then_some(Candidate { column, role: role.min(Role::Other) })
     };
     tallies.into_iter().enumerate().filter_map(candidate).collect()
@@ -81,17 +81,19 @@ fn best(layout: &Layout, candidates: &[Candidate]) -> Result<Candidate, ReadErro
     }
 }
 
-/// Says so where the choice is a poor one, or a better column was empty.
-fn doubt(layout: &Layout, chosen: Candidate, roles: &[Role]) -> Option<Warning> {
+/// Says so where a better column is empty, and refuses to take a volume or the like instead.
+fn doubt(layout: &Layout, chosen: Candidate, roles: &[Role]) -> Result<Option<Warning>, ReadError> {
     let name = excerpt(&layout.name_of(chosen.column));
-    let detail = match roles.iter().position(|&role| role < chosen.role) {
-        Some(empty) => format!("{} is empty, so {name} was read", excerpt(&layout.name_of(empty))),
-        None if chosen.role == Role::Other => {
-            format!("{name} was read as the only series, though it is not named as a price")
+    let better = roles.iter().position(|&role| role < chosen.role.min(Role::Unknown));
+    let detail = match (better.map(|column| excerpt(&layout.name_of(column))), chosen.role) {
+        (Some(empty), Role::Other) => {
+            return Err(refusal(layout, "no_data", &format!("{empty} is empty"), &[chosen]));
         }
-        None => return None,
+        (Some(empty), _) => format!("{empty} is empty, so {name} was read"),
+        (None, Role::Other) => format!("{name} is not named as a price, but is the only series"),
+        (None, _) => return Ok(None),
     };
-    Some(Warning::new("assumed_column", detail + "; set column (--column) to choose"))
+    Ok(Some(Warning::new("assumed_column", detail + "; set column (--column) to choose")))
 }
 
 /// By its heading, by any title above it, by both together, or by its number.

@@ -55,8 +55,7 @@ pub fn compact(cell: &str) -> Option<DateCell> {
     Some(year_first(day, time))
 }
 
-/// A spreadsheet's day number, or Unix time in seconds or milliseconds. Only a column that is
-/// named as a date is read so.
+/// A spreadsheet's day number, or Unix time in seconds or milliseconds.
 pub fn counted(cell: &str) -> Option<DateCell> {
     let number: f64 = cell.replace(',', ".").parse().ok()?;
     let seconds = match number {

@@ -88,6 +88,7 @@ fn date_columns(table: &Table) -> Vec<usize> {
     let ends = table.rows().take(SAMPLE_ROWS).chain(table.rows().rev().take(SAMPLE_ROWS / 4));
     let sample: Vec<_> = ends.chain(table.rows().step_by(step)).collect();
     let width = sample.iter().map(|row| row.cells().len()).max().unwrap_or(0).min(MOST_COLUMNS);
+    let counts_days = counts_days(table);
     let mut found = Vec::new();
     for column in 0..width {
         let filled = || sample.iter().filter(|row| date_cell::any(row.get(column)).is_some());
@@ -98,6 +99,7 @@ fn date_columns(table: &Table) -> Vec<usize> {
         let named = labels.filter(|role| (Role::Date..=Role::Contract).contains(role)).last();
         let parse = |cell: &str| match named {
             Some(Role::Date | Role::Time) => date_cell::any(cell),
+            None if column == 0 && counts_days => date_cell::any(cell),
             None if column == 0 => date_cell::written(cell).or_else(|| date_cell::compact(cell)),
             _ => date_cell::written(cell),
         };
@@ -115,6 +117,15 @@ fn date_columns(table: &Table) -> Vec<usize> {
         (2 * count < most, rank, (rank.0 != Role::Date).then_some(distinct), column)
     });
     found.into_iter().map(|candidate| candidate.3).collect()
+}
+
+/// Whether the first column steps as a spreadsheet's day numbers do, and as no price would.
+fn counts_days(table: &Table) -> bool {
+    let numbers = table.rows().take(HEAD_ROWS).filter_map(|row| row.get(0).parse::<u16>().ok());
+    let days: Vec<_> = numbers.map(i32::from).collect();
+    let all_step =
+        |sign| days.windows(2).all(|pair| (1..=7).contains(&(sign * (pair[1] - pair[0]))));
+    days.len() >= 10 && (all_step(1) || all_step(-1))
 }
 
 /// The row with the most known headings. Failing that, a central bank's first row, which has an

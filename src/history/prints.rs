@@ -196,8 +196,16 @@ impl<'a> Scanner<'a, '_> {
                 let detail = "the price needs a contract name of 1 to 64 characters";
                 return Err(ReadError::new("bad_contract", detail).at(print.row.line()));
             }
-            print.contract = Some(expiries.get(index).map_or(name.to_owned(), Date::to_string));
+            print.contract = Some(expiries.get(index).map_or_else(|| plain(name), Date::to_string));
         }
         Ok(())
     }
+}
+
+/// Undoes what a spreadsheet makes of the contract 202412: 202412.0 or 202,412.
+fn plain(name: &str) -> String {
+    let marks = [DecimalMark::Point, DecimalMark::Comma].into_iter();
+    let is_month = |number: &f64| number.fract() == 0.0 && *number >= 1e5;
+    let month = marks.filter_map(|mark| parse_number(name, mark)).find(is_month);
+    month.map_or(name.to_owned(), |month| month.to_string())
 }

@@ -33,7 +33,7 @@ fn codes(reading: &Reading) -> Vec<&str> {
 pub const LAYOUTS: [(&str, &str); 16] = [
     ("price", "date,price\n2024-01-12,1234.5\n2024-01-15,1236.25\n2024-02-01,998"),
     ("DGS9", "DATE,DGS9\n2024-01-12,1234.5\n2024-01-15,1236.25\n2024-01-16,.\n2024-02-01,998\n"),
-    ("column 2", "20240112 1234.5\n20240115   1236.25\n20240201 998\n"),
+    ("column 2", "20240112 1234.5\n20240115   1236.25\n20240201 998\n\0\0\0\0"),
     (
         "Settle",
         "Date,Open,Last,Change,Settle,Previous Day Open Interest\n2024-01-12,1,2,,1234.5,7\n\
@@ -135,6 +135,12 @@ fn dates_are_read_in_any_spelling() {
     for spelling in spellings.split('|') {
         assert_eq!(listing(&plain(&format!("Date;Close\n{spelling};7"))), "2024-03-15 7");
     }
+}
+
+#[test]
+fn day_numbers_need_no_heading() {
+    let rows: String = (45_357..=45_366).map(|day| format!("{day};7\n")).collect();
+    assert!(listing(&plain(&rows)).ends_with("2024-03-14 7, 2024-03-15 7"));
 }
 
 #[test]
@@ -259,6 +265,9 @@ fn what_is_left_out_or_assumed_is_reported() {
 fn contracts_are_read_from_their_column() {
     let by_month = plain("date,contract,price\n2024-01-15,202406,2\n2024-01-15,202403,1");
     assert_eq!(listing(&by_month), "2024-01-15 202403 1, 2024-01-15 202406 2");
+    let respelled = plain("date;contract;price\n2024-01-15;202.406;2\n2024-01-15;202403.0;1");
+    assert_eq!(respelled.series, by_month.series);
+    assert_eq!(refusal("date,contract,price,volume\n2024-01-15,202403,,7").code, "no_data");
     let by_expiry =
         plain("Expiry,Trade Date,Settle\n03/18/2024,01/15/2024,1\n06/17/2024,01/15/2024,2");
     assert_eq!(listing(&by_expiry), "2024-01-15 2024-03-18 1, 2024-01-15 2024-06-17 2");

@@ -28,7 +28,7 @@ pub fn decode(bytes: &[u8]) -> Result<(Cow<'_, str>, &'static str), ReadError> {
     }
     let (text, encoding, _) = guess_encoding(bytes).decode(bytes);
     let opening: String = text.trim_start().chars().take(5).collect();
-    if text.contains('\0') {
+    if 20 * text.trim_end_matches('\0').matches('\0').count() > text.len() {
         return refuse("not text");
     }
     if ["<!doc", "<html", "<?xml", "<tabl"].contains(&opening.to_lowercase().as_str()) {

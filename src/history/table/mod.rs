@@ -146,7 +146,7 @@ impl Table {
         }
         // Byte-order marks turn up inside files that were joined together.
         let is_padding =
-            |c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\x1a');
+            |c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\0' | '\x1a');
         let cell = cell.trim_matches(is_padding);
         // Exports write ="text" to stop a spreadsheet from converting it.
         let guarded = cell.strip_prefix("=\"").and_then(|rest| rest.strip_suffix('"'));
