@@ -16,7 +16,7 @@ from importlib.resources import files
 from pathlib import Path
 
 FIRST_DATE = "2022-01-01"
-CURRENCIES = ("USD", "GBP", "JPY")
+CURRENCIES = ("USD", "GBP", "CHF")
 
 SEED = 1
 FIRST_RATE, X, SIGMA, EPSILON, RHO = 3.5, 0.5, 0.45, 0.2, 0.3

@@ -8,7 +8,7 @@ use crate::fit::{self, Backtest, Gain};
 
 const EXAMPLES: &str = "\
 Examples:
-  pathint backtest config/demo/EURJPY.csv
+  pathint backtest config/demo/EURCHF.csv
   pathint backtest eurodollar.csv --quote rate_future --from 2000-01-01 --json
 
 Each fit is scored on the moves that follow it, with no drift. A gain is a difference of

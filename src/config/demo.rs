@@ -8,7 +8,7 @@ pub fn history(path: &Path) -> Option<&'static [u8]> {
     Some(match path.to_str()? {
         "demo/DEMO_RATE.csv" => include_bytes!("../../config/demo/DEMO_RATE.csv"),
         "demo/EURGBP.csv" => include_bytes!("../../config/demo/EURGBP.csv"),
-        "demo/EURJPY.csv" => include_bytes!("../../config/demo/EURJPY.csv"),
+        "demo/EURCHF.csv" => include_bytes!("../../config/demo/EURCHF.csv"),
         "demo/EURUSD.csv" => include_bytes!("../../config/demo/EURUSD.csv"),
         _ => return None,
     })

@@ -37,7 +37,7 @@ fn history_shows_how_a_file_was_read() {
 
 #[test]
 fn every_demo_history_fits_both_models_cleanly() {
-    for file in ["EURUSD.csv", "EURGBP.csv", "EURJPY.csv", "DEMO_RATE.csv --quote rate_future"] {
+    for file in ["EURUSD.csv", "EURGBP.csv", "EURCHF.csv", "DEMO_RATE.csv --quote rate_future"] {
         for model in ["one_factor", "two_factor"] {
             let fit = answer(&format!("fit {file} --model {model}"), "");
             assert_eq!([&fit["model"], &fit["moves"]], [&json!(model), &json!(252)]);
@@ -71,10 +71,10 @@ fn fit_takes_its_flags() {
 
 #[test]
 fn indicator_and_backtest_cover_the_dates_asked_for() {
-    let indicator = answer("indicator EURJPY.csv --from 2026-06-01 --step 50", "");
+    let indicator = answer("indicator EURCHF.csv --from 2026-06-01 --step 50", "");
     let points = indicator["points"].as_array().unwrap();
     assert_eq!((points.len(), &points[2]["date"]), (3, &json!("2026-11-23")));
     assert!(indicator["steadiness"]["two_factor"]["deviation"].is_number());
-    let backtest = answer("backtest EURJPY.csv --from 2026-06-01 --step 50", "");
+    let backtest = answer("backtest EURCHF.csv --from 2026-06-01 --step 50", "");
     assert_eq!(json!([backtest["from"], backtest["days"]]), json!(["2026-06-01", 100]));
 }
