@@ -12,7 +12,12 @@
 use std::f64::consts::TAU;
 use std::ops::Range;
 
+use fearless_simd::prelude::*;
+use fearless_simd::{f64x4, f64x8};
+use fearless_simd_macros::simd;
+
 use super::scaled::{Likelihood, ScaledMove, VolStep};
+use crate::engine::simd::{LANES, exp, vectorized};
 
 /// The finest spacing bounds the work; the coarsest still resolves a quiet spell.
 const FINEST: f64 = 0.01;
@@ -21,14 +26,37 @@ const HIGHEST_VOL: f64 = 12.0;
 /// Before the first move, ln v is normal around 0 with this deviation, up to `HIGHEST_FIRST_VOL`.
 const FIRST_DEVIATION: f64 = 0.7;
 const HIGHEST_FIRST_VOL: f64 = 6.0;
-const NEGLIGIBLE: f64 = 1e-13;
+const NEGLIGIBLE: f64 = 1e-11;
 const SPLINE_VARIANCE: f64 = 1.0 / 3.0;
+/// The spline on the four nodes around a point that lies t past the second: the rows are the
+/// coefficients of t³, t², t and 1.
+const SPLINE: [[f64; 4]; 4] = [
+    [-1.0 / 6.0, 0.5, -0.5, 1.0 / 6.0],
+    [0.5, -1.0, 0.5, 0.0],
+    [-0.5, 0.0, 0.5, 0.0],
+    [1.0 / 6.0, 2.0 / 3.0, 1.0 / 6.0, 0.0],
+];
 
 pub fn likelihood(moves: &[ScaledMove], step: VolStep) -> Likelihood {
     let mut density = Density::new(step);
-    let terms = moves.iter().map(|scaled| density.fold(scaled) - scaled.log_unit).collect();
+    let terms = moves
+        .iter()
+        .map(|scaled| vectorized!(fold(&mut density, scaled)) - scaled.log_unit)
+        .collect();
     let noise = moves.last().map_or(0.0, |scaled| scaled.noise);
     Likelihood { terms, last_vol: (density.mean_square() + noise).sqrt() }
+}
+
+/// Takes in one move, and returns the log-density that was predicted for its size.
+#[simd]
+fn fold<S: Simd>(simd: S, density: &mut Density, scaled: &ScaledMove) -> f64 {
+    let (total, log_scale) = density.weigh(simd, scaled);
+    density.travel(simd, total);
+    if density.kernel.len() > 1 {
+        density.spread(simd);
+    }
+    density.reflect();
+    total.ln() + log_scale - 0.5 * TAU.ln()
 }
 
 struct Density {
@@ -41,8 +69,12 @@ struct Density {
     /// The probability at each node: zero outside `live`.
     mass: Vec<f64>,
     live: Range<usize>,
-    /// All zero between folds.
-    spare: Vec<f64>,
+    /// Where each live node is expected to go, in nodes.
+    places: Vec<f64>,
+    /// The four taps of what has landed in each cell. All zero between folds.
+    landed: Vec<[f64; 4]>,
+    /// `mass` with a margin of zeros, while it is spread.
+    unspread: Vec<f64>,
 }
 
 impl Density {
@@ -50,17 +82,27 @@ impl Density {
         let spread = step.deviation * (1.0 - step.correlation.powi(2)).sqrt();
         let spacing = (spread / SPLINE_VARIANCE.sqrt()).clamp(FINEST, COARSEST);
         let kernel = spreading_kernel((spread / spacing).powi(2) - SPLINE_VARIANCE);
-        let origin = kernel.len() / 2 + 2;
-        let spare = vec![0.0; (HIGHEST_VOL / spacing) as usize + 2 * origin + 2];
-        let live = origin..origin + (HIGHEST_FIRST_VOL / spacing) as usize;
-        let mut density = Self { step, spacing, kernel, origin, mass: spare.clone(), live, spare };
-        for node in density.live.clone() {
-            let vol = density.vol(node);
-            density.mass[node] = (-0.5 * (vol.ln() / FIRST_DEVIATION).powi(2)).exp() / vol;
+        let origin = kernel.len() / 2 + 4;
+        let nodes = (HIGHEST_VOL / spacing) as usize + 2 * origin + 2 * LANES;
+        let first = |node: usize| {
+            let vol = (node as f64 + 0.5) * spacing;
+            (-0.5 * (vol.ln() / FIRST_DEVIATION).powi(2)).exp() / vol
+        };
+        let first: Vec<_> = (0..(HIGHEST_FIRST_VOL / spacing) as usize).map(first).collect();
+        let total: f64 = first.iter().sum();
+        let mut mass = vec![0.0; nodes];
+        mass[origin..].iter_mut().zip(&first).for_each(|(mass, first)| *mass = first / total);
+        Self {
+            step,
+            spacing,
+            kernel,
+            origin,
+            mass,
+            live: origin..origin + first.len(),
+            places: vec![0.0; nodes],
+            landed: vec![[0.0; 4]; nodes],
+            unspread: Vec::new(),
         }
-        let total: f64 = density.mass.iter().sum();
-        density.mass.iter_mut().for_each(|mass| *mass /= total);
-        density
     }
 
     fn vol(&self, node: usize) -> f64 {
@@ -71,68 +113,74 @@ impl Density {
         self.live.clone().map(|node| self.mass[node] * self.vol(node).powi(2)).sum()
     }
 
-    /// Takes in one move, and returns the log-density that was predicted for its size.
-    fn fold(&mut self, scaled: &ScaledMove) -> f64 {
-        let (total, log_scale) = self.weigh(scaled);
-        self.travel(scaled, total);
-        if self.kernel.len() > 1 {
-            self.spread();
-        }
-        self.reflect();
-        total.ln() + log_scale - 0.5 * TAU.ln()
-    }
-
-    /// Multiplies by the move's density at each node. Returns the sum, and the log of a factor
-    /// that was taken out so that a huge move does not underflow.
-    fn weigh(&mut self, &ScaledMove { size, noise, .. }: &ScaledMove) -> (f64, f64) {
-        let action = -0.5 * size * size;
+    /// Multiplies by the move's density at each node, and works out where the node goes next.
+    /// Returns the sum, and the log of a factor taken out so that a huge move does not underflow.
+    #[inline(always)]
+    fn weigh<S: Simd>(&mut self, simd: S, scaled: &ScaledMove) -> (f64, f64) {
+        let (action, noise) = (-0.5 * scaled.size * scaled.size, scaled.noise);
         let log_scale = action / (self.vol(self.live.end - 1).powi(2) + noise);
-        let mut total = 0.0;
-        for node in self.live.clone() {
-            let precision = (self.vol(node).powi(2) + noise).recip();
-            self.mass[node] *= precision.sqrt() * (action * precision - log_scale).exp();
-            total += self.mass[node];
+        let pull = self.step.correlation * self.step.deviation * scaled.size;
+        let lanes = f64x8::from_fn(simd, |lane| lane as f64) * self.spacing;
+        let mut total = f64x8::splat(simd, 0.0);
+        for node in self.live.clone().step_by(LANES) {
+            let vol = lanes + self.vol(node);
+            let sharpness = f64x8::splat(simd, 1.0) / (vol * vol + noise).sqrt();
+            let precision = sharpness * sharpness;
+            let cells = &mut self.mass[node..node + LANES];
+            let density = sharpness * exp(precision * action - log_scale);
+            let mass = f64x8::from_slice(simd, cells) * density;
+            mass.store_slice(cells);
+            total += mass;
+            let next = (vol + vol * precision * pull + self.step.drift).abs().min(HIGHEST_VOL);
+            let place = next * self.spacing.recip() + (self.origin as f64 - 0.5);
+            place.store_slice(&mut self.places[node..node + LANES]);
         }
-        (total, log_scale)
+        (total.as_slice().iter().sum(), log_scale)
     }
 
-    /// Normalises the nodes, moves each to its expected next v and lands it as a spline.
-    fn travel(&mut self, &ScaledMove { size, noise, .. }: &ScaledMove, total: f64) {
-        let pull = self.step.correlation * self.step.deviation * size;
-        let (per_cell, per_total) = (self.spacing.recip(), total.recip());
+    /// Lands each node as a spline around its place, and divides by `total`.
+    ///
+    /// Neighbours' taps overlap in part, which would stall the processor's stores, so they are
+    /// first summed by cell.
+    #[inline(always)]
+    fn travel<S: Simd>(&mut self, simd: S, total: f64) {
+        let [cubic, square, linear, constant] = SPLINE.map(|row| f64x4::load_array(simd, row));
         let (mut first, mut last) = (usize::MAX, 0);
-        for node in self.live.clone() {
-            let mass = std::mem::take(&mut self.mass[node]) * per_total;
-            if mass < NEGLIGIBLE {
-                continue;
+        let live = self.live.clone();
+        for (&mass, &place) in self.mass[live.clone()].iter().zip(&self.places[live.clone()]) {
+            if mass >= NEGLIGIBLE * total {
+                let cell = place as i32;
+                let (t, cell) = (place - f64::from(cell), cell as usize);
+                let taps = ((cubic * t + square) * t + linear) * t + constant;
+                let landed = &mut self.landed[cell];
+                (f64x4::load_array_ref(simd, landed) + taps * mass).store_array(landed);
+                (first, last) = (first.min(cell), last.max(cell));
             }
-            let vol = self.vol(node);
-            let next = vol + self.step.drift + pull * vol / (vol * vol + noise);
-            let place = next.abs().min(HIGHEST_VOL) * per_cell + (self.origin as f64 - 0.5);
-            let cell = place as u32;
-            let weights = spline(place - f64::from(cell));
-            let cell = cell as usize;
-            for (target, weight) in self.spare[cell - 1..cell + 3].iter_mut().zip(weights) {
-                *target += mass * weight;
-            }
-            (first, last) = (first.min(cell), last.max(cell));
         }
-        std::mem::swap(&mut self.mass, &mut self.spare);
+        self.mass[live].fill(0.0);
         self.live = first - 1..last + 3;
+        let (cells, per_total) = (self.landed[first - 3..last + 4].windows(4), total.recip());
+        for (mass, cell) in self.mass[self.live.clone()].iter_mut().zip(cells) {
+            *mass = (cell[0][3] + cell[1][2] + cell[2][1] + cell[3][0]) * per_total;
+        }
+        self.landed[first..=last].fill([0.0; 4]);
     }
 
-    fn spread(&mut self) {
-        let reach = self.kernel.len() / 2;
-        let Range { start, end } = self.live;
-        for (tap, weight) in self.kernel.iter().enumerate() {
-            let targets = &mut self.spare[start + tap - reach..];
-            for (target, mass) in targets.iter_mut().zip(&self.mass[start..end]) {
-                *target += weight * mass;
+    #[inline(always)]
+    fn spread<S: Simd>(&mut self, simd: S) {
+        let (margin, Range { start, end }) = (self.kernel.len() - 1, self.live.clone());
+        self.unspread.clear();
+        self.unspread.resize(margin + (end - start) + margin + LANES, 0.0);
+        self.unspread[margin..][..end - start].copy_from_slice(&self.mass[start..end]);
+        self.live = start - margin / 2..end + margin / 2;
+        for offset in (0..self.live.len()).step_by(LANES) {
+            let mut sum = f64x8::splat(simd, 0.0);
+            for (&weight, source) in self.kernel.iter().zip(self.unspread[offset..].windows(LANES))
+            {
+                sum += f64x8::from_slice(simd, source) * weight;
             }
+            sum.store_slice(&mut self.mass[self.live.start + offset..][..LANES]);
         }
-        self.mass[start..end].fill(0.0);
-        std::mem::swap(&mut self.mass, &mut self.spare);
-        self.live = start - reach..end + reach;
     }
 
     /// Folds what crossed zero back over it, and drops the empty nodes at the top.
@@ -148,14 +196,6 @@ impl Density {
             self.mass[self.live.end] = 0.0;
         }
     }
-}
-
-/// The cubic B-spline on the four nodes around a point that lies `t` past the second.
-fn spline(t: f64) -> [f64; 4] {
-    let u = 1.0 - t;
-    let outer = |t: f64| t * t * t * (1.0 / 6.0);
-    let inner = |t: f64| 2.0 / 3.0 - t * t * (1.0 - 0.5 * t);
-    [outer(u), inner(t), inner(u), outer(t)]
 }
 
 /// A near-Gaussian kernel of exactly `variance` cells², continuous in it: three-point steps of

@@ -90,14 +90,13 @@ fn with_two_factors(
     let (exponent, most_likely) = model.search(FULL_ANNEALING, searcher)?;
     let dynamics = model.dynamics(&model.refit(exponent.x, &most_likely.point, searcher)?);
     let vol_drift = model.dynamics(&most_likely.point).process.vol_drift;
-    let on_bound = |name| Warning::new("on_bound", format!("{name} is on a bound of the search"));
     Ok(Estimate {
         exponent,
         most_likely,
         mu: dynamics.mu,
         sigma: dynamics.sigma,
         process: Some(VolProcess { vol_drift, ..dynamics.process }),
-        warnings: dynamics.on_bound.into_iter().map(on_bound).collect(),
+        warnings: warnings::about_dynamics(&dynamics),
     })
 }
 

@@ -67,24 +67,31 @@ impl<'a> TwoFactor<'a> {
     }
 
     /// Searches all five parameters. The minimum's cost is the negative log-likelihood.
+    ///
+    /// x, ρ and ν can each explain volatility that moves with the level, so the likelihood often
+    /// has a peak at either end of a ridge. Annealing is backed by a climb from each end.
     pub fn search(
         &self,
         anneal_budget: usize,
         searcher: &mut Searcher,
     ) -> Result<(Exponent, Minimum), FitError> {
-        let steps = || self.window.steps.iter().copied();
-        let drift = mean(steps()) / mean(steps().map(|step| step * step)).sqrt();
-        let search = Search {
-            guess: Some(vec![0.5, drift, 0.0, 0.0, 0.0]),
-            anneal_budget,
-            polish_budget: POLISH_BUDGET,
-            tolerance: TOLERANCE,
-            ..Search::new(self.bounds.clone())
+        let mut climb = |x, epsilon, anneal_budget, share| {
+            let search = Search { anneal_budget, ..polish(&self.bounds, self.guess(x, epsilon)) };
+            searcher.minimize(|point| self.cost(point), search, share)
         };
-        let minimum = searcher.minimize(|point| self.cost(point), search, 0.0..0.9)?;
+        let annealed = climb(0.5, 1.0, anneal_budget, 0.0..0.6)?;
+        let stop = annealed.stop;
+        let mut peaks = [annealed, climb(-1.5, 0.5, 0, 0.6..0.7)?, climb(2.5, 0.5, 0, 0.7..0.8)?];
+        peaks.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+        let [best, rivals @ ..] = peaks;
         let terms = |point: &[f64]| self.likelihood(point).1.terms;
-        let x_stderr = stderr::of_first(terms, &minimum.point, &self.bounds);
-        Ok((Exponent::new(minimum.point[X], x_stderr, self.prior), minimum))
+        // The curvature at one peak knows nothing of another that is nearly as high.
+        let reach = |rival: &Minimum| {
+            (rival.point[X] - best.point[X]).abs() / (1.0 + 2.0 * (rival.cost - best.cost)).sqrt()
+        };
+        let local = stderr::of_first(terms, &best.point, &self.bounds);
+        let x_stderr = rivals.iter().map(reach).fold(local, f64::max);
+        Ok((Exponent::new(best.point[X], x_stderr, self.prior), Minimum { stop, ..best }))
     }
 
     /// Fits the model that will price: at the priced x, and with no drift of σ. Left free, that
@@ -100,16 +107,11 @@ impl<'a> TwoFactor<'a> {
     ) -> Result<Vec<f64>, FitError> {
         let mut bounds = self.bounds.clone();
         (bounds[X], bounds[NU]) = (Parameter::new(x, x), Parameter::new(0.0, 0.0));
-        let search = Search {
-            guess: Some(start.to_vec()),
-            anneal_budget: 0,
-            polish_budget: POLISH_BUDGET,
-            tolerance: TOLERANCE,
-            ..Search::new(bounds)
-        };
         let belief = |rho: f64| self.prior.map_or(0.0, |_| (1.0 - rho * rho).ln());
         let cost = |point: &[f64]| self.cost(point) - belief(point[RHO]);
-        Ok(searcher.minimize(cost, search, 0.9..1.0)?.point)
+        let near = searcher.minimize(cost, polish(&bounds, start.to_vec()), 0.8..0.9)?;
+        let afresh = searcher.minimize(cost, polish(&bounds, self.guess(x, 1.0)), 0.9..1.0)?;
+        Ok(if near.cost <= afresh.cost { near.point } else { afresh.point })
     }
 
     pub fn dynamics(&self, point: &[f64]) -> Dynamics {
@@ -139,6 +141,12 @@ impl<'a> TwoFactor<'a> {
         filter::likelihood(&moves, self.vol_step(point)).terms[known..].iter().sum()
     }
 
+    fn guess(&self, x: f64, epsilon: f64) -> Vec<f64> {
+        let steps = || self.window.steps.iter().copied();
+        let drift = mean(steps()) / mean(steps().map(|step| step * step)).sqrt();
+        vec![x, drift, 0.0, epsilon.ln(), 0.0]
+    }
+
     fn cost(&self, point: &[f64]) -> f64 {
         -self.likelihood(point).1.terms.iter().sum::<f64>()
     }
@@ -161,5 +169,16 @@ impl<'a> TwoFactor<'a> {
             deviation: point[LOG_EPSILON].exp() * self.window.dt.sqrt(),
             correlation: point[RHO],
         }
+    }
+}
+
+/// A search from `guess` with no annealing.
+fn polish(bounds: &[Parameter], guess: Vec<f64>) -> Search {
+    Search {
+        guess: Some(guess),
+        anneal_budget: 0,
+        polish_budget: POLISH_BUDGET,
+        tolerance: TOLERANCE,
+        ..Search::new(bounds.to_vec())
     }
 }

@@ -1,5 +1,6 @@
 //! What a user should know about the window behind a fit.
 
+use super::two_factor::Dynamics;
 use super::window::Window;
 use super::{Exponent, FitOptions, one_factor};
 use crate::history::{BadPrint, Move, Warning};
@@ -7,6 +8,8 @@ use crate::model::X_RANGE;
 
 /// In standard deviations: a move that the fit's volatility cannot explain.
 const LARGE_MOVE: f64 = 8.0;
+/// Beyond this, a year's options are priced at over 1.7 times today's volatility.
+const HIGH_VOL_OF_VOL: f64 = 2.0;
 const MOST_LISTED: usize = 50;
 
 /// `bad_prints` are those of the whole history, in date order.
@@ -53,6 +56,22 @@ pub fn about_fit(moves: &[Move], window: &Window, exponent: Exponent) -> Vec<War
             exponent.x_mle
         );
         warnings.push(Warning::new("on_bound", detail));
+    }
+    warnings
+}
+
+pub fn about_dynamics(dynamics: &Dynamics) -> Vec<Warning> {
+    let on_bound = |name| Warning::new("on_bound", format!("{name} is on a bound of the search"));
+    let mut warnings: Vec<_> = dynamics.on_bound.iter().map(on_bound).collect();
+    let vol_of_vol = dynamics.process.vol_of_vol;
+    if vol_of_vol > HIGH_VOL_OF_VOL {
+        let detail = format!(
+            "vol_of_vol is {vol_of_vol:.1}, as jumps or a quiet last few days can make it; σ has no \
+             mean reversion, so over a year its root mean square is {:.1} times today's, and long \
+             expiries may be overpriced",
+            (1.0 + vol_of_vol * vol_of_vol / 2.0).sqrt()
+        );
+        warnings.push(Warning::new("high_vol_of_vol", detail));
     }
     warnings
 }

@@ -57,27 +57,22 @@ fn unchanged_prices_leave_the_likelihood_bounded() {
     // No move, as a whole tick, can be more than certain.
     assert!(found.log_likelihood < -252.0 * TICK.ln(), "{found:?}");
     assert!(found.vol.local_normal > 0.4 * TICK * 252f64.sqrt(), "{found:?}");
+    assert!(found.warnings.iter().any(|warning| warning.code == "high_vol_of_vol"), "{found:?}");
 }
 
 #[test]
 fn the_indicator_follows_a_change_of_x() {
-    // The state swings by a factor of e, so that a window can see x; x turns from 0 to 2.
-    let (noise, _) = Truth::one_factor(0.0, 1.0).path(504, 1);
-    let states = (0..504).scan(1.0f64, |state, day| {
-        let x = if day < 252 { 0.0 } else { 2.0 };
-        let pull = 0.03 * ((0.8 * (day as f64 / 20.0).sin()).exp() - *state);
-        *state += pull + 0.5 * state.powf(x) * (noise[day + 1] - noise[day]);
-        Some(*state)
-    });
-    let series = on_weekdays([1.0].into_iter().chain(states));
+    let [(mut states, _), (later, _)] = [0.0, 2.0].map(|x| Truth::one_factor(x, 0.5).path(252, 1));
+    let level = states[252];
+    states.extend(later[1..].iter().map(|state| state * level));
+    let series = on_weekdays(states);
     let indicator = Indicator::new(&series, &FitOptions::default(), 252).unwrap();
     assert_eq!(indicator.dates(), [252, 504].map(|day| series.observations()[day].date));
     for (index, x) in [(0, 0.0), (1, 2.0)] {
         let point = indicator.point(index, |_| ControlFlow::Continue(())).unwrap();
-        for found in [point.one_factor.unwrap(), point.two_factor.unwrap()] {
-            // Near the truth by its own error, and nearer to it than to the other regime.
-            assert!((found.x_mle - x).abs() < (2.0 * found.x_stderr).min(1.0), "{point:?}");
-        }
+        let [one, two] = [point.one_factor, point.two_factor].map(Option::unwrap);
+        assert!((one.x_mle - x).abs() < 1.0, "{point:?}");
+        assert!([one, two].iter().all(|e| (e.x_mle - x).abs() < 2.0 * e.x_stderr), "{point:?}");
     }
 }
 
