@@ -31,7 +31,8 @@ impl<'a> Layout<'a> {
         let date_columns = date_columns(table);
         let first_row = date_columns.first().and_then(|&column| {
             table.rows().position(|row| {
-                date_cell::any(row.get(column)).is_some() && has_number(row, column)
+                date_cell::any(row.get(column)).is_some()
+                    && number_columns(row).iter().any(|&other| other != column)
             })
         });
         let first_row = first_row.ok_or_else(|| no_data(table))?;
@@ -77,9 +78,9 @@ impl<'a> Layout<'a> {
     }
 }
 
-fn has_number(row: Row, date_column: usize) -> bool {
-    let cells = row.cells().take(MOST_COLUMNS).enumerate();
-    cells.filter(|&(column, _)| column != date_column).any(|(_, cell)| is_number(cell))
+/// The first two columns that hold a number: enough to tell whether any but a given one does.
+fn number_columns(row: Row) -> Vec<usize> {
+    (0..row.cells().len().min(MOST_COLUMNS)).filter(|&i| is_number(row.get(i))).take(2).collect()
 }
 
 /// The columns whose cells are mostly dates: those named so first, then the more varied.
@@ -88,23 +89,23 @@ fn date_columns(table: &Table) -> Vec<usize> {
     let ends = table.rows().take(SAMPLE_ROWS).chain(table.rows().rev().take(SAMPLE_ROWS / 4));
     let sample: Vec<_> = ends.chain(table.rows().step_by(step)).collect();
     let width = sample.iter().map(|row| row.cells().len()).max().unwrap_or(0).min(MOST_COLUMNS);
+    let numbers: Vec<_> = sample.iter().map(|&row| number_columns(row)).collect();
     let counts_days = counts_days(table);
     let mut found = Vec::new();
     for column in 0..width {
-        let filled = || sample.iter().filter(|row| date_cell::any(row.get(column)).is_some());
-        if filled().next().is_none() {
+        if sample.iter().all(|row| date_cell::any(row.get(column)).is_none()) {
             continue;
         }
-        let labels = table.rows().take(HEAD_ROWS).map(|row| role(row.get(column)));
-        let named = labels.filter(|role| (Role::Date..=Role::Contract).contains(role)).last();
+        let mut labels = table.rows().take(HEAD_ROWS).map(|row| role(row.get(column)));
+        let named = labels.rfind(|role| (Role::Date..=Role::Contract).contains(role));
         let parse = |cell: &str| match named {
             Some(Role::Date | Role::Time) => date_cell::any(cell),
             None if column == 0 && counts_days => date_cell::any(cell),
             None if column == 0 => date_cell::written(cell).or_else(|| date_cell::compact(cell)),
             _ => date_cell::written(cell),
         };
-        let priced = filled().filter(|row| has_number(**row, column));
-        let dates: Vec<_> = priced.filter_map(|row| parse(row.get(column))).collect();
+        let priced = sample.iter().zip(&numbers).filter(|(_, at)| at.iter().any(|&i| i != column));
+        let dates: Vec<_> = priced.filter_map(|(row, _)| parse(row.get(column))).collect();
         let distinct: HashSet<_> = dates.iter().map(|DateCell { parts, .. }| parts).collect();
         // A column with no name ranks after those named as dates, and before the contracts.
         let rank = named.map_or((Role::Contract, false), |role| (role, true));

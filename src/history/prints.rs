@@ -49,6 +49,7 @@ impl<'a> Scanner<'a, '_> {
         }
         let fault = "a spreadsheet error stands for the price, so the date was left out";
         self.warnings.extend(about_lines("error_cell", &errors, fault));
+        self.require_one_mark(&prints, mark)?;
         self.name_contracts(&mut prints)?;
         let missing = rows.len() - prints.len();
         Ok((prints, missing))
@@ -127,12 +128,14 @@ impl<'a> Scanner<'a, '_> {
             );
             return Err(ReadError::new("ragged_row", detail).at(row.line()));
         }
-        let width = rows.iter().take(3).map(|row| row.cells().len()).max().unwrap_or(0).min(named);
-        let is_short =
-            |row: &&Row| row.cells().len() < width && is_number(row.get(self.columns.value));
-        let short: Vec<_> = rows.iter().filter(is_short).map(|row| row.line()).collect();
-        let fault = "the row has too few cells, so its price may be cut short or out of place";
-        self.warnings.extend(about_lines("short_row", &short, fault));
+        let widths = || rows.iter().take(3).map(|row| row.cells().len());
+        let usual = widths().max().unwrap_or(0).min(named)..=widths().min().unwrap_or(0).max(named);
+        let is_uneven = |row: &&Row| {
+            !usual.contains(&row.cells().len()) && is_number(row.get(self.columns.value))
+        };
+        let uneven: Vec<_> = rows.iter().filter(is_uneven).map(|row| row.line()).collect();
+        let fault = "the row has too few or too many cells, so its price may be cut or misplaced";
+        self.warnings.extend(about_lines("uneven_row", &uneven, fault));
         Ok(())
     }
 
@@ -159,6 +162,21 @@ impl<'a> Scanner<'a, '_> {
         let detail = format!("the mark was taken to be for decimals; {}", error.detail);
         self.warnings.push(Warning::new("assumed_decimal", detail));
         Ok(mark)
+    }
+
+    /// Among decimal commas, a typed 96.125 would pass for thousands; its neighbour gives it away.
+    fn require_one_mark(&self, prints: &[Print], mark: DecimalMark) -> Result<(), ReadError> {
+        let other =
+            if mark == DecimalMark::Point { DecimalMark::Comma } else { DecimalMark::Point };
+        let is_stray = |print: &Print, neighbour: &Print| {
+            let as_decimal = || parse_number(print.row.get(self.columns.value), other);
+            print.value.abs() > 100.0 * neighbour.value.abs()
+                && neighbour.value != 0.0
+                && as_decimal().is_some_and(|value| value.abs() < print.value.abs())
+        };
+        let mut pairs = prints.windows(2).flat_map(|p| [(&p[0], &p[1]), (&p[1], &p[0])]);
+        let stray = pairs.find(|(print, neighbour)| is_stray(print, neighbour));
+        stray.map_or(Ok(()), |(print, _)| Err(self.bad_number(print.row, mark)))
     }
 
     fn bad_number(&self, row: Row, mark: DecimalMark) -> ReadError {
