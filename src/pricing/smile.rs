@@ -1,40 +1,54 @@
 //! The normal and Black volatilities that a European's time value implies.
 
-use implied_vol::{DefaultSpecialFn, ImpliedBlackVolatility, ImpliedNormalVolatility};
+use std::f64::consts::{FRAC_1_SQRT_2, TAU};
+
+use implied_vol::{DefaultSpecialFn, ImpliedBlackVolatility, ImpliedNormalVolatility, SpecialFn};
 
 use super::wing::Terms;
 
-/// Normal, then Black, for each strike on the state axis.
-pub(super) fn implied(
-    terms: &Terms,
-    strikes: &[f64],
-    time_values: &[f64],
-    resolution: f64,
-) -> Vec<[Option<f64>; 2]> {
-    let both = |(&strike, &value): (&f64, &f64)| {
-        if value <= resolution || terms.years == 0.0 {
-            return [None; 2];
-        }
-        let is_call = terms.wing_sign(strike) > 0.0;
-        let normal = ImpliedNormalVolatility::builder()
-            .forward(terms.forward)
-            .strike(strike)
-            .expiry(terms.years)
-            .is_call(is_call)
-            .option_price(value)
-            .build()
-            .and_then(|problem| problem.calculate::<DefaultSpecialFn>());
-        // At its upper bound, too, a price no longer tells one Black volatility from another.
-        let black = ImpliedBlackVolatility::builder()
-            .forward(terms.forward)
-            .strike(strike)
-            .expiry(terms.years)
-            .is_call(is_call)
-            .option_price(value)
-            .build()
-            .filter(|_| strike.min(terms.forward) - value > resolution)
-            .and_then(|problem| problem.calculate::<DefaultSpecialFn>());
-        [normal, black].map(|vol| vol.filter(|vol| vol.is_finite() && *vol > 0.0))
+/// Normal, then Black, at a strike on the state axis. Values within `resolution` of a bound give none.
+pub(super) fn implied(terms: &Terms, strike: f64, value: f64, resolution: f64) -> [Option<f64>; 2] {
+    if value <= resolution || terms.years == 0.0 {
+        return [None; 2];
+    }
+    let (forward, is_call) = (terms.forward, terms.wing_sign(strike) > 0.0);
+    let normal = ImpliedNormalVolatility::builder().forward(forward).strike(strike).expiry(1.0);
+    let normal = normal.is_call(is_call).option_price(value).build();
+    let normal = normal.and_then(|problem| problem.calculate::<DefaultSpecialFn>());
+    let in_general = || {
+        let black = ImpliedBlackVolatility::builder().forward(forward).strike(strike).expiry(1.0);
+        black.is_call(is_call).option_price(value).build()?.calculate::<DefaultSpecialFn>()
     };
-    strikes.iter().zip(time_values).map(both).collect()
+    let black = normal
+        .filter(|_| strike.min(forward) - value > resolution)
+        .and_then(|normal| black_from_normal(forward, strike, value, normal).or_else(in_general));
+    let yearly = |spread: Option<f64>| {
+        Some(spread? / terms.years.sqrt()).filter(|vol| vol.is_finite() && *vol > 0.0)
+    };
+    [yearly(normal), yearly(black)]
+}
+
+/// σ√T by one Householder step from the series that converts a normal deviation. It takes a quarter of
+/// the general solver's time, which would be a third of a whole strip; `None` if one step is too few.
+fn black_from_normal(forward: f64, strike: f64, value: f64, normal: f64) -> Option<f64> {
+    let moneyness = ((strike - forward) / forward).ln_1p().abs();
+    let first = normal
+        * if moneyness == 0.0 { 1.0 / forward } else { moneyness / (strike - forward).abs() };
+    let square = first * first;
+    let spread = first
+        * (1.0 + square * (1.0 / 24.0 - moneyness * moneyness / 2880.0 + square * 7.0 / 1920.0));
+    if square < 1e-7 {
+        return Some(spread);
+    }
+    let (distance, half) = (moneyness / spread, 0.5 * spread);
+    let mills = |z: f64| 0.5 * DefaultSpecialFn::erfcx(z * FRAC_1_SQRT_2);
+    let scaled =
+        value * (0.5 * (distance * distance + half * half)).exp() / (forward * strike).sqrt();
+    let newton = TAU.sqrt() * (scaled - mills(distance - half) + mills(distance + half));
+    let second = distance * distance / spread - 0.5 * half;
+    let third = second * second - 3.0 * (distance / spread).powi(2) - 0.25;
+    let step =
+        newton * (1.0 + 0.5 * second * newton) / (1.0 + newton * (second + newton * third / 6.0));
+    (square < 1.0 && newton.abs() * (1.0 + distance * distance) < 1e-3 * spread)
+        .then_some(spread + step)
 }

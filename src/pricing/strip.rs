@@ -22,25 +22,33 @@ pub fn strip(spec: &Spec, strikes: &[f64]) -> Result<Strip, Invalid> {
 pub fn strip_with(spec: &Spec, strikes: &[f64], effort: Effort) -> Result<Strip, Invalid> {
     validate(spec, strikes.iter().copied())?;
     let (market, terms) = (&spec.market, Terms::of(spec));
-    let both = |&strike| [Side::Call, Side::Put].map(|side| Payoff::of(market, strike, side));
-    let payoffs: Vec<Payoff> = strikes.iter().flat_map(both).collect();
+    let mut payoffs = Vec::with_capacity(2 * strikes.len());
+    for &strike in strikes {
+        payoffs.extend([Side::Call, Side::Put].map(|side| Payoff::of(market, strike, side)));
+    }
     let valued = value(spec, &terms, &payoffs, effort)?;
-    let states: Vec<f64> = payoffs.iter().step_by(2).map(|payoff| payoff.strike).collect();
-    let time_values: Vec<f64> = valued.time_values.iter().step_by(2).copied().collect();
-    let vols = smile::implied(&terms, &states, &time_values, valued.resolution);
+    // Adding zero turns a negative zero into a plain one.
     let quoted = |greeks: &Greeks| Greeks {
         delta: greeks.delta * market.quote.direction() + 0.0,
         ..*greeks
     };
-    let row =
-        |((&strike, pair), [normal_vol, black_vol]): ((&f64, &[Greeks]), [Option<f64>; 2])| Row {
+    let row = |(index, &strike): (usize, &f64)| {
+        let (call, put) = (2 * index, 2 * index + 1);
+        let [normal_vol, black_vol] = smile::implied(
+            &terms,
+            payoffs[call].strike,
+            valued.time_values[call],
+            valued.resolution,
+        );
+        Row {
             strike,
             normal_vol,
             black_vol,
-            call: quoted(&pair[0]),
-            put: quoted(&pair[1]),
-        };
-    let rows = strikes.iter().zip(valued.options.chunks_exact(2)).zip(vols).map(row).collect();
+            call: quoted(&valued.options[call]),
+            put: quoted(&valued.options[put]),
+        }
+    };
+    let rows = strikes.iter().enumerate().map(row).collect();
     Ok(Strip { rows, warnings: valued.warnings })
 }
 

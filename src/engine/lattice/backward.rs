@@ -8,7 +8,7 @@ use fearless_simd::f64x8;
 use fearless_simd::prelude::*;
 use fearless_simd_macros::simd;
 
-use super::kernel::{ALPHA, BETA, GAMMA, Kernels, Link, Sweep};
+use super::kernel::{ALPHA, BETA, GAMMA, Kernels, Link, Purpose, Sweep};
 use super::plan::Lattice;
 use super::vol_step::{Branch, branches, shear};
 use crate::engine::dynamics::Dynamics;
@@ -32,94 +32,130 @@ impl Reward {
         Self { slope: [Lanes([0.0; 8]); ABREAST], base: [Lanes([f64::MIN; 8]); ABREAST] };
 }
 
+/// One batch of claims on one lattice.
 pub(super) struct Fold<'a> {
     pub lattice: &'a Lattice,
     pub dynamics: &'a Dynamics,
     /// X − 1 at each node.
     pub offsets: &'a [f64],
     /// One direction, or both.
-    pub kernels: &'a [(Sweep, &'a Kernels)],
-    /// Upward; two factors only.
-    pub damping: Option<&'a Kernels>,
+    pub sweeps: &'a [Sweep],
+}
+
+/// One slice on one row.
+struct Stage<'a> {
+    slice: usize,
+    row: usize,
+    /// For each of the fold's sweeps.
+    kernels: &'a [&'a Kernels],
+    /// When the first G ends, and when the second does.
+    rewards: &'a [Reward; 2],
 }
 
 impl Fold<'_> {
-    /// The values at time 0 on the start's row, from the `payoff` at time 1.
-    pub fn run(&self, payoff: &[Tile], reward: impl Fn(f64) -> Reward) -> Vec<Tile> {
-        let (lattice, rows) = (self.lattice, self.lattice.rows());
-        let mut values = vec![payoff.to_vec(); rows];
-        let mut stage = payoff.to_vec();
-        let (mut spare, mut below, mut own) = (Vec::new(), Vec::new(), Vec::new());
-        for (index, slice) in lattice.slices.iter().enumerate().rev() {
-            let rewards = [reward(slice.time(1.0 - GAMMA)), reward(slice.start)];
-            let damping = self.damping.filter(|_| index < lattice.steps);
-            let shear = damping.map(|_| shear(lattice, self.dynamics, index)).unwrap_or_default();
-            // Rows that the start cannot have reached by now do not matter.
-            let middle = rows / 2;
-            let live = middle.saturating_sub(index)..=(middle + index).min(rows - 1);
-            if damping.is_some() {
-                below.clone_from(&values[live.start().saturating_sub(1)]);
+    /// The values at time 0, from the `payoff` at time 1.
+    pub fn one_factor(
+        &self,
+        kernels: &[&Kernels],
+        payoff: Vec<Tile>,
+        reward: impl Fn(f64) -> Reward,
+    ) -> Vec<Tile> {
+        let (mut first, mut values) = (payoff.clone(), payoff);
+        for slice in (0..self.lattice.slices.len()).rev() {
+            let rewards = &self.rewards(slice, &reward);
+            self.fold_slice(
+                &Stage { slice, row: 0, kernels, rewards },
+                (0.0, &mut first),
+                &mut values,
+            );
+        }
+        values
+    }
+
+    /// Likewise, on the start's row. Kernels are made as they are needed, as all would fill memory.
+    pub fn two_factor(&self, payoff: Vec<Tile>, reward: impl Fn(f64) -> Reward) -> Vec<Tile> {
+        let (lattice, dynamics, rows) = (self.lattice, self.dynamics, self.lattice.rows());
+        let mut values = vec![payoff.clone(); rows];
+        let (mut curved, mut below, mut own) = (payoff.clone(), Vec::new(), Vec::new());
+        let (mut built, mut folding, mut damping) = (0, Vec::new(), None);
+        for index in (0..lattice.slices.len()).rev() {
+            if index == lattice.steps || !lattice.repeats(index + 1, dynamics) {
+                let build = |purpose, sweep| {
+                    Kernels::new(lattice, dynamics, index..index + 1, purpose, sweep)
+                };
+                folding = self.sweeps.iter().map(|&sweep| build(Purpose::Folding, sweep)).collect();
+                damping = (index < lattice.steps).then(|| build(Purpose::Damping, Sweep::Up));
+                built = index;
             }
+            let (kernels, rewards) =
+                (&folding.iter().collect::<Vec<_>>(), &self.rewards(index, &reward));
+            let shear = shear(lattice, dynamics, index);
+            // Rows that the start cannot have reached by now do not matter.
+            let live = (rows / 2).saturating_sub(index)..=(rows / 2 + index).min(rows - 1);
+            below.clone_from(&values[live.start().saturating_sub(1)]);
             for row in live {
-                let mut curvature = 0.0;
-                if let Some(damping) = damping {
-                    own.clone_from(&values[row]);
-                    let (lower, upper) = values.split_at_mut(row + 1);
+                let (lower, upper) = values.split_at_mut(row + 1);
+                if let Some(damping) = &damping {
+                    own.clone_from(&lower[row]);
                     let around = [&below[..], &own, upper.first().unwrap_or(&own)];
-                    let branches = branches(lattice, self.dynamics, index, row);
-                    vectorized!(mix(&branches, &shear, around, &mut lower[row], &mut stage));
+                    vectorized!(mix(
+                        &branches(lattice, dynamics, index, row),
+                        &shear,
+                        around,
+                        &mut lower[row],
+                        &mut curved
+                    ));
                     std::mem::swap(&mut below, &mut own);
-                    let links = damping.links(index, row);
+                    let links = damping.links(built, row);
                     vectorized!(gather(
                         Sweep::Up,
                         links,
                         self.offsets,
                         &Reward::NONE,
-                        (1.0, &mut stage),
-                        (0.0, payoff)
+                        (1.0, &mut curved),
+                        (0.0, &payoff)
                     ));
-                    curvature = 1.0 / BETA;
                 }
-                let value = &mut values[row];
-                self.stop(
-                    (index, row),
-                    &rewards[0],
-                    (curvature, &mut stage),
-                    (1.0, value),
-                    &mut spare,
+                let weight = if damping.is_some() { 1.0 / BETA } else { 0.0 };
+                self.fold_slice(
+                    &Stage { slice: built, row, kernels, rewards },
+                    (weight, &mut curved),
+                    &mut lower[row],
                 );
-                self.stop((index, row), &rewards[1], (ALPHA, value), (BETA, &stage), &mut spare);
             }
         }
         values.swap_remove(rows / 2)
     }
 
-    fn stop(
-        &self,
-        (slice, row): (usize, usize),
-        reward: &Reward,
-        own: (f64, &mut [Tile]),
-        other: (f64, &[Tile]),
-        spare: &mut Vec<Tile>,
-    ) {
-        let apply = |(sweep, kernels): (Sweep, &Kernels), cells: &mut [Tile]| {
+    fn rewards(&self, slice: usize, reward: impl Fn(f64) -> Reward) -> [Reward; 2] {
+        [1.0 - GAMMA, 0.0].map(|fraction| reward(self.lattice.slices[slice].time(fraction)))
+    }
+
+    /// K = αG + βG² on `values`; `extra`, times its weight, joins them for the G² alone.
+    fn fold_slice(&self, stage: &Stage, extra: (f64, &mut [Tile]), values: &mut [Tile]) {
+        self.stop(stage, &stage.rewards[0], (extra.0, extra.1), (1.0, values));
+        self.stop(stage, &stage.rewards[1], (ALPHA, values), (BETA, extra.1));
+    }
+
+    fn stop(&self, stage: &Stage, reward: &Reward, own: (f64, &mut [Tile]), other: (f64, &[Tile])) {
+        let apply = |direction: usize, cells: &mut [Tile]| {
+            let links = stage.kernels[direction].links(stage.slice, stage.row);
             vectorized!(gather(
-                sweep,
-                kernels.links(slice, row),
+                self.sweeps[direction],
+                links,
                 self.offsets,
                 reward,
                 (own.0, cells),
                 other
             ));
         };
-        let Some(&second) = self.kernels.get(1) else {
-            return apply(self.kernels[0], own.1);
-        };
-        spare.clear();
-        spare.extend_from_slice(own.1);
-        apply(self.kernels[0], own.1);
-        apply(second, spare);
-        vectorized!(keep_larger(own.1.as_flattened_mut(), spare.as_flattened()));
+        if self.sweeps.len() == 1 {
+            return apply(0, own.1);
+        }
+        let mut opposite = own.1.to_vec();
+        apply(0, own.1);
+        apply(1, &mut opposite);
+        vectorized!(keep_larger(own.1.as_flattened_mut(), opposite.as_flattened()));
     }
 }
 

@@ -7,7 +7,7 @@ use fearless_simd::prelude::*;
 use fearless_simd_macros::simd;
 use ndarray::{Array2, Axis};
 
-use super::kernel::{ALPHA, BETA, Kernels, Link, Purpose, Sweep};
+use super::kernel::{ALPHA, BETA, Kernels, Link, Sweep};
 use super::plan::Lattice;
 use super::two_factor;
 use crate::engine::dynamics::Dynamics;
@@ -16,12 +16,7 @@ use crate::engine::simd::{Lanes, vectorized};
 /// One row of node probabilities for each of the first `starts` of: the start, its two derivatives.
 pub(super) fn marginals(lattice: &Lattice, dynamics: &Dynamics, starts: usize) -> Array2<f64> {
     if lattice.rows() == 1 {
-        return one_factor(
-            lattice,
-            dynamics,
-            &Kernels::new(lattice, dynamics, Purpose::Folding, Sweep::Up),
-            starts,
-        );
+        return one_factor(lattice, dynamics, &Kernels::all(lattice, dynamics, Sweep::Up), starts);
     }
     let mut masses = Array2::zeros((starts, lattice.mesh.len()));
     for (mut marginal, joint) in

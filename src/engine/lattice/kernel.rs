@@ -6,6 +6,7 @@
 //! K = αG + βG², which agrees with e^{θL} to second order and damps whatever the slice cannot resolve.
 
 use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
+use std::ops::Range;
 
 use fearless_simd::f64x8;
 use fearless_simd::prelude::*;
@@ -91,25 +92,33 @@ pub(super) fn factor<S: Simd>(
     }
 }
 
-/// G for every slice and row of a lattice, one after another.
+/// G for some slices and every row of a lattice, one after another.
 #[derive(Debug)]
 pub(super) struct Kernels {
     links: Vec<Link<f64>>,
     /// Slices with the same kernel share it.
     first_of_slice: Vec<usize>,
+    first_slice: usize,
     nodes: usize,
 }
 
 impl Kernels {
-    pub fn new(lattice: &Lattice, dynamics: &Dynamics, purpose: Purpose, sweep: Sweep) -> Self {
+    pub fn new(
+        lattice: &Lattice,
+        dynamics: &Dynamics,
+        slices: Range<usize>,
+        purpose: Purpose,
+        sweep: Sweep,
+    ) -> Self {
         let (nodes, rows) = (lattice.mesh.len(), lattice.rows());
         // For each kernel: which profile of q it sees, and its γθv².
         let (mut profiles, mut wanted, mut first_of_slice) = (Vec::new(), Vec::new(), Vec::new());
-        for (index, slice) in lattice.slices.iter().enumerate() {
-            if index == 0 || dynamics.growth != 0.0 {
+        for index in slices.clone() {
+            let (slice, is_first) = (&lattice.slices[index], index == slices.start);
+            if is_first || dynamics.growth != 0.0 {
                 profiles.push(lattice.mesh.vols(dynamics, slice.time(0.5), slice.length));
             }
-            if !lattice.repeats(index, dynamics) {
+            if is_first || !lattice.repeats(index, dynamics) {
                 let scale = |row| variance_scale(lattice, dynamics, purpose, slice, row);
                 wanted.extend((0..rows).map(|row| (profiles.len() - 1, scale(row))));
             }
@@ -133,10 +142,16 @@ impl Kernels {
                 }));
             }
         }
-        Self { links, first_of_slice, nodes }
+        Self { links, first_of_slice, first_slice: slices.start, nodes }
+    }
+
+    /// The kernels that fold every slice.
+    pub fn all(lattice: &Lattice, dynamics: &Dynamics, sweep: Sweep) -> Self {
+        Self::new(lattice, dynamics, 0..lattice.slices.len(), Purpose::Folding, sweep)
     }
 
     pub fn links(&self, slice: usize, row: usize) -> &[Link<f64>] {
-        &self.links[(self.first_of_slice[slice] + row) * self.nodes..][..self.nodes]
+        &self.links[(self.first_of_slice[slice - self.first_slice] + row) * self.nodes..]
+            [..self.nodes]
     }
 }

@@ -32,7 +32,7 @@ const NUDGE: f64 = 1e-6;
 /// The law at time 1, and whether it converged.
 pub(super) fn fold(dynamics: &Dynamics, detail: Detail, refinement: usize) -> (Spline, bool) {
     let mut plan = Plan::for_law(dynamics).refined(refinement as f64);
-    let mut retries = if dynamics.vol.is_some() { 1 } else { 3 };
+
     let starts = if detail == Detail::Value { 1 } else { 3 };
     let nudges = nudges(dynamics, detail);
     loop {
@@ -46,9 +46,9 @@ pub(super) fn fold(dynamics: &Dynamics, detail: Detail, refinement: usize) -> (S
                 None => (own(), nudges.iter().map(nudged).collect()),
             };
         let converged = correction <= plan.largest_correction * dynamics.spread;
-        if !converged && retries > 0 {
+        if !converged && plan.retries > 0 {
             plan = plan.refined(2.0);
-            retries -= 1;
+            plan.retries -= 1;
             continue;
         }
         let mut masses = Array2::zeros((ROWS, own.ncols()));
@@ -137,7 +137,7 @@ pub struct JointLaw {
 /// `None` unless v is random.
 pub fn joint_law(dynamics: &Dynamics) -> Option<JointLaw> {
     let vol = dynamics.vol.filter(|vol| vol.noise > 1e-9)?;
-    let [_, lattice] = Lattice::pair(dynamics, &Plan::for_law(dynamics).refined(2.0));
+    let [_, lattice] = Lattice::pair(dynamics, &Plan::for_law(dynamics).refined(1.5));
     let vols: Vec<f64> = (0..lattice.rows()).map(|row| lattice.vol_on(row, 1.0, &vol)).collect();
     let positions = &lattice.mesh.positions;
     let gaps = gaps(positions);

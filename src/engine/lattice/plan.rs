@@ -2,7 +2,7 @@
 
 use super::mesh::{Grading, Mesh};
 use super::remap::SLICES_AN_AIM;
-use super::stopping::Stopping;
+
 use crate::engine::dynamics::{Dynamics, VolFactor};
 use crate::engine::simd::LANES;
 
@@ -15,6 +15,8 @@ pub(super) struct Plan {
     has_edge: bool,
     /// In units of the spread. Extrapolation that corrects by more may miss the stated accuracy.
     pub largest_correction: f64,
+    /// How often the lattice may then be refined.
+    pub retries: u32,
 }
 
 /// Where the slices are short.
@@ -31,90 +33,106 @@ enum Clock {
     Staggered,
 }
 
-pub(crate) fn tune(name: &str, default: f64) -> f64 {
-    use std::sync::LazyLock;
-    static T: LazyLock<Vec<(String, f64)>> = LazyLock::new(|| {
-        std::env::vars()
-            .filter(|v| v.0.starts_with("T_"))
-            .map(|v| (v.0[2..].to_string(), v.1.parse().unwrap()))
-            .collect()
-    });
-    T.iter().find(|t| t.0 == name).map_or(default, |t| t.1)
-}
+/// Beyond this |ρ|, and once σ can reach zero, the law has an edge that needs [`super::remap`].
+const STRONG_CORRELATION: f64 = 0.72;
 
+// The sizes below are the coarsest that held the stated accuracy against finer lattices, on the
+// random parameters of the convergence tests.
 impl Plan {
     pub fn for_law(dynamics: &Dynamics) -> Self {
         let Some(vol) = dynamics.vol else {
-            let steady = dynamics.growth == 0.0;
-            return Self {
-                grading: Grading {
-                    spacing: tune("H1", 0.06),
-                    focus: 0.0,
-                    core: tune("C1", 1.5),
-                    log_spacing: tune("K1", 0.08),
-                    reach: 6.0,
-                    widest_vol: 1.0,
-                },
-                slices: if steady { tune("N1", 20.0) } else { tune("N1G", 28.0) },
-                clock: if steady { Clock::Even } else { Clock::Opening },
-                has_edge: false,
-                largest_correction: tune("L1", 2e-4),
-            };
+            return Self::one_factor(dynamics);
         };
-        let mut plan = Self::expanding(&vol);
-        if vol.correlation.abs() > tune("RHO", 0.72)
-            && vol.noise > 0.25 * (1.0 + 0.5 * vol.drift.clamp(-1.5, 0.0))
-        {
+        let mut plan = Self::two_factor(&vol);
+        let reaches_zero = vol.noise > 0.25 * (1.0 + 0.5 * vol.drift.clamp(-1.5, 0.0));
+        if reaches_zero && vol.correlation.abs() > STRONG_CORRELATION {
             // σ reaches zero, and the law ends, near u = −ρ(1/s + s)/2.
-            let edge = 0.5 * (1.0 / vol.noise + vol.noise) + 0.5 * vol.drift.abs();
-            plan.grading.focus = -vol.correlation * edge.min(3.0);
+            let edge = 0.5 * (1.0 / vol.noise + vol.noise + vol.drift.abs());
             let ridge_width = (1.0 - vol.correlation.powi(2)).max(0.06).sqrt();
-            plan.grading.spacing = tune("H3", 0.18) * ridge_width;
-            plan.grading.core = plan.grading.spacing / tune("C3", 0.1);
+            plan.grading.focus = -vol.correlation * edge.min(3.0);
+            plan.grading.spacing = 0.18 * ridge_width;
+            plan.grading.core = 1.8 * ridge_width;
             plan.slices = plan.slices.max((5.2 + 2.2 * vol.noise.min(4.0)) / ridge_width);
             plan.has_edge = true;
+            plan.retries = 0;
         }
         plan
     }
 
-    fn expanding(vol: &VolFactor) -> Self {
-        let widest_vol = 1.0 + vol.drift.abs() + 2.5 * vol.noise;
-        let difficulty = vol.noise.min(4.0) * (1.0 + tune("R2", 1.0) * vol.correlation.powi(2))
-            + vol.drift.abs().min(4.0);
+    fn one_factor(dynamics: &Dynamics) -> Self {
+        let (slices, clock) =
+            if dynamics.is_steady() { (20.0, Clock::Even) } else { (28.0, Clock::Opening) };
         Self {
             grading: Grading {
-                spacing: tune("H2", 0.1),
+                spacing: 0.06,
                 focus: 0.0,
-                core: tune("C2", 1.0),
-                log_spacing: tune("K2", 0.2),
+                core: 1.5,
+                log_spacing: 0.08,
+                reach: 6.0,
+                widest_vol: 1.0,
+            },
+            slices,
+            clock,
+            has_edge: false,
+            largest_correction: 2e-4,
+            retries: 2,
+        }
+    }
+
+    fn two_factor(vol: &VolFactor) -> Self {
+        let widest_vol = 1.0 + vol.drift.abs() + 2.5 * vol.noise;
+        let difficulty =
+            vol.noise.min(4.0) * (1.0 + vol.correlation.powi(2)) + vol.drift.abs().min(4.0);
+        Self {
+            grading: Grading {
+                spacing: 0.1,
+                focus: 0.0,
+                core: 1.0,
+                log_spacing: 0.2,
                 reach: 6.0,
                 widest_vol,
             },
-            slices: tune("N2", 10.0) + tune("D2", 5.0) * difficulty,
+            slices: 10.0 + 5.0 * difficulty,
             clock: Clock::Staggered,
             has_edge: false,
-            largest_correction: tune("L2", 2e-3),
+            largest_correction: 2e-3,
+            retries: 1,
         }
     }
 
-    pub fn for_stopping(Stopping { dynamics, discount }: &Stopping) -> Self {
+    pub fn for_stopping(dynamics: &Dynamics) -> Self {
         // Carry that outruns the noise confines the premium to a layer this much thinner.
-        let thinning = (dynamics.growth.abs() / dynamics.spread).clamp(1.0, 1e3);
-        let mut plan =
-            dynamics.vol.as_ref().map_or_else(|| Self::for_law(dynamics), Self::expanding);
-        plan.grading.spacing = tune("HA", 0.028) / thinning;
-        plan.grading.core = tune("CA", 0.6) / thinning;
-        plan.grading.log_spacing = tune("KA", 0.15);
-        plan.grading.reach = tune("RA", 5.0);
-        plan.largest_correction = tune("LA", 1e-3);
-        if dynamics.vol.is_none() {
-            let opening = 2.0 * thinning.ln();
-            plan.slices = tune("NA", 14.0) * (1.0 + opening);
-            plan.clock = Clock::Closing { opening };
-        } else {
-            plan.slices = plan.slices.max(tune("NA2", 20.0));
+        let thinning = (dynamics.growth.abs() / dynamics.spread).max(1.0);
+        if let Some(vol) = dynamics.vol {
+            let (plan, thinning) = (Self::two_factor(&vol), thinning.min(4.0));
+            let grading = Grading {
+                spacing: 0.05 / thinning,
+                core: 0.6 / thinning,
+                reach: 5.0,
+                ..plan.grading
+            };
+            return Self {
+                grading,
+                slices: (20.0 + plan.slices).min(56.0),
+                largest_correction: 4e-4,
+                ..plan
+            };
         }
-        plan
+        let (plan, thinning) = (Self::one_factor(dynamics), thinning.min(1e3));
+        let opening = 2.0 * thinning.ln();
+        Self {
+            grading: Grading {
+                spacing: 0.028 / thinning,
+                core: 0.6 / thinning,
+                log_spacing: 0.15,
+                reach: 5.0,
+                ..plan.grading
+            },
+            slices: 14.0 * (1.0 + opening),
+            clock: Clock::Closing { opening },
+            largest_correction: 3e-4,
+            ..plan
+        }
     }
 
     pub fn refined(mut self, factor: f64) -> Self {

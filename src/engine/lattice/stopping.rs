@@ -2,6 +2,8 @@
 //!
 //! Both run on the same kernels, so their common error cancels and only the premium's own remains.
 
+use std::sync::OnceLock;
+
 use fearless_simd::f64x8;
 use fearless_simd::prelude::*;
 use fearless_simd_macros::simd;
@@ -10,7 +12,7 @@ use rayon::prelude::*;
 
 use super::backward::{ABREAST, Fold, Reward, Tile};
 use super::forward;
-use super::kernel::{Kernels, Purpose, Sweep};
+use super::kernel::{Kernels, Sweep};
 use super::plan::{Lattice, Plan};
 use crate::engine::dynamics::Dynamics;
 use crate::engine::simd::{LANES, Lanes, vectorized};
@@ -104,7 +106,7 @@ pub fn premiums(
     claims: &[Claim],
     refinement: usize,
 ) -> Vec<Premium> {
-    let plan = Plan::for_stopping(problem).refined(refinement as f64);
+    let plan = Plan::for_stopping(&problem.dynamics).refined(refinement as f64);
     let [coarse, fine] = Lattice::pair(&problem.dynamics, &plan);
     let base = Nudge { problem: *problem, is_precise: true };
     let on_both = |Nudge { problem, is_precise }: &Nudge| {
@@ -167,30 +169,35 @@ fn outcomes(lattice: &Lattice, problem: &Stopping, claims: &[Claim]) -> Vec<Outc
 
 fn fold(lattice: &Lattice, problem: &Stopping, batches: &[(Region, Vec<Claim>)]) -> Vec<Outcome> {
     let (mesh, dynamics) = (&lattice.mesh, &problem.dynamics);
-    let upward = Kernels::new(lattice, dynamics, Purpose::Folding, Sweep::Up);
-    let damping =
-        dynamics.vol.map(|_| Kernels::new(lattice, dynamics, Purpose::Damping, Sweep::Up));
-    let goes_down = batches.iter().any(|batch| batch.0 != Region::Above);
-    let downward =
-        goes_down.then(|| Kernels::new(lattice, dynamics, Purpose::Folding, Sweep::Down));
-    let both = [(Sweep::Up, &upward), (Sweep::Down, downward.as_ref().unwrap_or(&upward))];
-    let masses = match lattice.rows() {
-        1 => forward::one_factor(lattice, dynamics, &upward, 3),
-        _ => forward::marginals(lattice, dynamics, 3),
+    let [upward, downward] = [OnceLock::new(), OnceLock::new()];
+    let kernels = |sweep| {
+        (if sweep == Sweep::Up { &upward } else { &downward })
+            .get_or_init(|| Kernels::all(lattice, dynamics, sweep))
+    };
+    let masses = match dynamics.vol {
+        None => forward::one_factor(lattice, dynamics, kernels(Sweep::Up), 3),
+        Some(_) => forward::marginals(lattice, dynamics, 3),
     };
     let offsets = mesh.offsets();
     let weights = mesh.start_weights(dynamics, lattice.slices[0].length);
     let fold_batch = |(region, claims): &(Region, Vec<Claim>)| {
-        let kernels = match region {
-            Region::Above => &both[..1],
-            Region::Below => &both[1..],
-            Region::Band => &both[..],
+        let sweeps: &[Sweep] = match region {
+            Region::Above => &[Sweep::Up],
+            Region::Below => &[Sweep::Down],
+            Region::Band => &[Sweep::Up, Sweep::Down],
         };
         let (payoff, held) =
             vectorized!(at_the_end(&problem.reward(claims, 1.0), &offsets, &masses));
-        let fold =
-            Fold { lattice, dynamics, offsets: &offsets, kernels, damping: damping.as_ref() };
-        let values = fold.run(&payoff, |time| problem.reward(claims, time));
+        let fold = Fold { lattice, dynamics, offsets: &offsets, sweeps };
+        let reward = |time| problem.reward(claims, time);
+        let values = match dynamics.vol {
+            None => fold.one_factor(
+                &sweeps.iter().map(|&sweep| kernels(sweep)).collect::<Vec<_>>(),
+                payoff,
+                reward,
+            ),
+            Some(_) => fold.two_factor(payoff, reward),
+        };
         let outcome = |(place, claim): (usize, &Claim)| {
             let of = |tile: &Tile| tile[place / LANES].0[place % LANES];
             let around = [mesh.start - 1, mesh.start, mesh.start + 1].map(|node| of(&values[node]));
