@@ -1,0 +1,21 @@
+//! The pricing routes through the real router, their commands, and the manual's examples.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod bad_input;
+mod caching;
+mod calibration;
+mod commands;
+mod fixtures;
+#[cfg(unix)]
+mod manual;
+mod market_data;
+mod portfolio;
+mod quotes;
+mod references;
+mod saved;
+mod strips;
+mod tables;
+mod times;
+mod underlyings;

@@ -1,0 +1,113 @@
+//! Calibrations saved as the fit of an underlying and expiry.
+
+use pathint::service::calibration::Calibration;
+use serde_json::{Value, json};
+
+use crate::fixtures::*;
+use crate::support::TestApp;
+
+fn request(expiry: &str, black_vol: f64) -> Value {
+    let quotes = [70, 80, 90].map(|strike| json!({"strike": strike, "black_vol": black_vol}));
+    json!({"underlying": "OIL", "expiry": expiry, "quotes": quotes, "save": true})
+}
+
+async fn oil(app: &TestApp, changes: Value) -> Value {
+    price(app, with(&json!({"underlying": "OIL", "expiry": "6M", "strikes": [80]}), changes)).await
+}
+
+#[tokio::test]
+async fn a_saved_calibration_prices_its_expiry_until_it_is_replaced_or_deleted() {
+    let app = desk().await;
+    let unsaved =
+        app.post("/calibrate", with(&request("6M", 0.4), json!({"save": null}))).await.ok();
+    assert_eq!(
+        (&unsaved["saved"], &oil(&app, json!({})).await["fit"]["source"]),
+        (&json!(false), &json!("history"))
+    );
+    app.post("/calibrate", request("6M", 0.4)).await.ok();
+    let saved = app.post("/calibrate", request("6m", 0.5)).await.ok();
+
+    let app = app.restart().await;
+    app.refit("OIL", "one_factor").await;
+    let listed = app.get("/underlyings/OIL/calibrations").await.ok()["calibrations"].take();
+    assert_eq!((list(&listed).len(), &listed[0]["expiry"]), (1, &json!("6M")));
+    for expiry in [&json!("6M"), &listed[0]["expiry_date"]] {
+        let answer = oil(&app, json!({"expiry": expiry})).await;
+        assert_eq!((&answer["fit"], &answer["fit"]["source"]), (&saved["fit"], &json!("quotes")));
+        assert_near(&answer["strikes"][0]["black_vol"], 0.5, 1e-3);
+    }
+    let board = app.get("/greeks?underlying=OIL").await.ok();
+    assert_eq!([0, 1].map(|strip| &board["strips"][strip]["fit"]["source"]), ["history", "quotes"]);
+    assert_eq!(oil(&app, json!({"spot": 85})).await["vol"]["sigma"], saved["vol"]["sigma"]);
+
+    assert_eq!(app.delete("/underlyings/OIL/calibrations/6M").await.status, 204);
+    assert_eq!(
+        app.delete("/underlyings/OIL/calibrations/6M").await.problem().1,
+        "unknown_calibration"
+    );
+    assert_eq!(oil(&app, json!({})).await["fit"]["source"], "history");
+}
+
+#[tokio::test]
+async fn a_saved_calibration_sets_the_default_model_and_keeps_its_fixed_parameters() {
+    let app = desk().await;
+    let params = json!({"x": 1, "shift": 2, "vol_of_vol": 0.4, "correlation": 0, "vol_drift": 0.1});
+    let saved = with(&request("6M", 0.4), json!({"model": "two_factor", "params": params}));
+    let saved = app.post("/calibrate", saved).await.ok();
+    let answer = oil(&app, json!({})).await;
+    assert_eq!((&answer["model"], &answer["params"]), (&saved["model"], &saved["params"]));
+    let other = oil(&app, json!({"model": "one_factor"})).await;
+    assert_eq!(
+        (&other["fit"]["source"], codes(&other)),
+        (&json!("history"), vec!["calibration_not_used"])
+    );
+}
+
+#[tokio::test]
+async fn old_quotes_go_stale_visibly() {
+    let app = desk().await;
+    let old = with(&request("6M", 0.4), json!({"as_of": "2020-01-06T12:00:00Z"}));
+    app.post("/calibrate", old).await.ok();
+    let answer = oil(&app, json!({})).await;
+    assert_eq!(
+        (&answer["fit"]["data_through"], &answer["fit"]["stale"]),
+        (&json!("2020-01-06"), &json!(true))
+    );
+    assert_eq!(codes(&answer), ["stale_fit"]);
+    assert_eq!(
+        app.get("/underlyings/OIL/calibrations").await.ok()["calibrations"][0]["stale"],
+        true
+    );
+}
+
+#[tokio::test]
+async fn only_saving_and_deleting_need_the_write_token() {
+    let app = desk_with("[auth]\nwrite_token = 'writer'").await;
+    app.post("/calibrate", with(&request("6M", 0.4), json!({"save": false}))).await.ok();
+    assert_eq!(app.post("/calibrate", request("6M", 0.4)).await.status, 401);
+    app.call("POST", "/calibrate", &[("authorization", "Bearer writer")], request("6M", 0.4))
+        .await
+        .ok();
+    assert_eq!(app.delete("/underlyings/OIL/calibrations/6M").await.status, 401);
+}
+
+#[test]
+fn a_record_of_the_first_release_stays_readable() {
+    let stored = json!({
+        "id": "quotes-1", "expiry": "6M", "expiry_date": "2027-07-04", "model": "two_factor",
+        "exercise": "american", "quote": "rate_future", "spot": 96.0, "rate": 0.04, "years": 0.5,
+        "params": {
+            "x": 0.5, "s0": 1.0, "s_inf": 20.0, "y": 0.0, "shift": 0.0, "cutoffs": "piecewise",
+            "vol_of_vol": 0.8, "correlation": 0.2, "vol_drift": 0.0,
+        },
+        "vol": {"sigma": 0.45, "local_normal": 0.9, "local_black": 0.225}, "rmse": 0.01,
+        "as_of": "2027-01-04T12:00:00Z", "data_through": "2027-01-04", "fitted_at": "2027-01-04T12:00:09Z",
+        "quotes": [{"strike": 96.0, "side": "put", "price": 0.25, "weight": 1.0, "model_price": 0.26, "residual": 0.01}],
+    });
+    let record: Calibration = serde_json::from_value(stored.clone()).unwrap();
+    let written = json!(record);
+    assert!(
+        stored.as_object().unwrap().iter().all(|(field, value)| written[field] == *value),
+        "{written}"
+    );
+}

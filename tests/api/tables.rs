@@ -1,0 +1,135 @@
+//! CSV in both directions.
+
+use pathint::model::Side;
+use pathint::service::import::{self, Spelling};
+use serde_json::json;
+
+use crate::fixtures::*;
+use crate::support::TestApp;
+
+#[tokio::test]
+async fn a_strip_as_csv_has_every_digit_of_the_json() {
+    let (app, request) = (TestApp::empty().await, ad_hoc(json!({"exercise": "american"})));
+    let answer = price(&app, request.clone()).await;
+    let table = app.post("/price?format=csv", &request).await;
+    assert_eq!(table.header("content-type"), "text/csv; charset=utf-8");
+    for (accept, is_csv) in
+        [("text/csv", true), ("text/csv;q=0.5, application/json", false), ("*/*", false)]
+    {
+        let reply = app.call("POST", "/price", &[("accept", accept)], &request).await;
+        assert_eq!(reply.text == table.text, is_csv, "{accept}");
+    }
+    let rows = csv_rows(&table.text);
+    assert_eq!(rows.len(), 3);
+    for (row, expected) in rows.iter().zip(list(&answer["strikes"])) {
+        for name in GREEKS.into_iter().chain(["price", "early_exercise_premium", "exercise_now"]) {
+            assert_eq!(row[&format!("put_{name}")], expected["put"][name].to_string());
+        }
+        assert_eq!(
+            (&row["strike"], &*row["call_d_correlation"]),
+            (&expected["strike"].to_string(), "")
+        );
+    }
+}
+
+#[tokio::test]
+async fn the_board_as_csv_has_one_header_and_a_row_for_what_it_skips() {
+    let rows = csv_rows(&desk().await.get("/greeks?format=csv&strikes=80").await.text);
+    let found: Vec<_> = rows.iter().map(|row| (&*row["underlying"], &*row["warnings"])).collect();
+    assert_eq!(
+        found,
+        [("FX", ""), ("OIL", ""), ("OIL", ""), ("FX", "expired"), ("NEW", "no_fit_yet")]
+    );
+}
+
+#[tokio::test]
+async fn a_book_as_a_spreadsheet_saves_it_equals_the_same_book_in_json() {
+    let app = desk().await;
+    let positions = json!([
+        {"underlying": "OIL", "expiry": "2059-06-14", "strike": 82.5, "side": "call", "quantity": -1200},
+        {"underlying": "OIL", "expiry": "3M", "strike": 80, "side": "put", "quantity": 2},
+        {"underlying": "OIL", "side": "future", "quantity": 5},
+    ]);
+    let path = "/greeks?as_of=2059-01-02&scenarios=%5B%7B%22spot_shift%22:1%7D%5D";
+    let expected = app.post(path, json!({"positions": positions})).await.ok();
+    for table in [
+        "underlying,expiry,strike,side,quantity\nOIL,2059-06-14,82.5,call,-1200\nOIL,3M,80,put,2\nOIL,,,future,5",
+        "\u{feff}Book\r\n\r\nSymbol;Expiration;Strike Price;Put/Call;Qty\r\nOIL;14.06.2059;82,50;C;-1.200\r\nOIL;3M;80;P;2\r\nOIL;;;FUT;5\r\nTotal;;;;-1.193\r\n",
+        "Qty\tUnderlying\tExpiry\tStrike\tType\n(1,200)\tOIL\t6/14/2059\t$82.50\tCall\n2\tOIL\t3M\t80\tPut\n5\tOIL\t\t\tFuture",
+    ] {
+        assert_eq!(app.post(path, table).await.ok(), expected, "{table}");
+    }
+    for (table, column, value) in [
+        ("positions", "delta", &expected["positions"][0]["delta"]),
+        ("totals", "vega", &expected["totals"]["OIL"]["vega"]),
+        ("expiries", "delta", &json!(5000.0)),
+        ("scenarios", "pnl", &expected["scenarios"][0]["pnl"]),
+    ] {
+        let reply = app
+            .post(&format!("{path}&format=csv&table={table}"), json!({"positions": positions}))
+            .await;
+        assert_eq!(csv_rows(&reply.text)[0][column], value.to_string());
+    }
+}
+
+#[tokio::test]
+async fn a_doubtful_table_is_refused_with_its_line() {
+    let app = desk().await;
+    for (row, code) in [
+        ("OIL,3M,80,call,many", "bad_row"),
+        ("OIL,3M,80,swap,1", "bad_row"),
+        ("OIL,3M,80,5,call,1", "bad_row"),
+        ("OIL,3M,80,call,\"1,250\"", "ambiguous_decimal"),
+        ("OIL,06/07/2059,80,call,1", "ambiguous_date"),
+    ] {
+        let reply =
+            app.post("/greeks", format!("underlying,expiry,strike,side,quantity\n{row}")).await;
+        assert_eq!(reply.problem().1, code, "{row}");
+        assert!(reply.text.contains("line 2"), "{}", reply.text);
+    }
+}
+
+#[tokio::test]
+async fn users_text_cannot_become_a_formula_or_another_cell() {
+    let position =
+        json!({"id": "=SUM(A1),\"x\"\n", "underlying": "@cmd", "side": "future", "quantity": -1});
+    let reply =
+        TestApp::empty().await.post("/greeks?format=csv", json!({"positions": [position]})).await;
+    let row = &csv_rows(&reply.text)[0];
+    assert_eq!(
+        [&row["id"], &row["underlying"], &row["quantity"]],
+        ["'=SUM(A1),\"x\"\n", "'@cmd", "-1.0"]
+    );
+    assert!(
+        row["error"].starts_with("unknown_underlying") && row["warnings"] == "positions_left_out"
+    );
+}
+
+#[test]
+fn quotes_are_read_from_long_and_from_wide_tables() {
+    let read = |table: &str| import::quotes(table.as_bytes(), Spelling::default());
+    for table in [
+        "strike,side,price\n95.5,put,0.25\n96.5,call,0.125",
+        "June options\nStrike;Type;Settle\n95,5;P;0,25\n96;C;-\n96,5;C;0,125\nSource: made up",
+        "Calls,Strike,Puts\n,95.5,0.25\n0.125,96.5,",
+        "strike,call_price,call_delta,put_price\n95.5,,0.7,0.25\n96.5,0.125,0.3,",
+    ] {
+        let found: Vec<_> =
+            read(table).unwrap().iter().map(|q| (q.strike, q.side, q.price)).collect();
+        assert_eq!(
+            found,
+            [(95.5, Some(Side::Put), Some(0.25)), (96.5, Some(Side::Call), Some(0.125))],
+            "{table}"
+        );
+    }
+    let screen = read("Strike,Side,Last,Bid,Ask,IV,Weight\n95,P,9,0.2,0.3,25%,2").unwrap()[0];
+    assert_eq!(
+        (screen.price, screen.ask, screen.black_vol, screen.weight),
+        (None, Some(0.3), Some(0.25), Some(2.0))
+    );
+    for doubtful in
+        ["strike,price\n95,0.2", "strike,normal_vol\n95,0.9%", "Bid,Ask,Strike,Bid,Ask\n1,2,95,3,4"]
+    {
+        assert_eq!(read(doubtful).unwrap_err().code, "bad_row", "{doubtful}");
+    }
+}
