@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::resolve::{Purpose, Resolved, resolve};
+use super::valuation::at_the_money;
 use super::wire::{
     ModelName, Notice, OptionGreeks, PriceRequest, Sensitivities, SkippedStrip, Units,
 };
@@ -135,8 +136,7 @@ fn compare(book: &Book, id: &str, expiry: &str, now: Timestamp) -> Result<Compar
     };
     let (one, two) = (spec(ModelName::OneFactor)?, spec(ModelName::TwoFactor)?);
     let market = one.market;
-    let forward = market.spot * (market.carry() * market.years).exp();
-    let atm_normal = pricing::strip(&one, &[forward])?.rows[0].normal_vol.ok_or_else(|| {
+    let atm_normal = at_the_money(&one)?.rows[0].normal_vol.ok_or_else(|| {
         Failure::invalid("no_time_value", "expiry", "no time value is left to compare")
     })?;
     let two = Spec { local_normal: pricing::solve_atm(&two, AtmVol::Normal(atm_normal))?, ..two };

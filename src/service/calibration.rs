@@ -32,6 +32,8 @@ pub struct Calibration {
     pub years: f64,
     pub params: ModelParams,
     pub vol: FitVol,
+    /// The normal volatility that the fit implies at the money, in quoted units per √year.
+    pub atm_normal: Option<f64>,
     /// In quoted units.
     pub rmse: f64,
     /// The valuation time of the quotes.

@@ -88,18 +88,25 @@ async fn the_mid_curve_example_gives_the_figures_of_its_page() {
     )
     .await;
     let book = app.post("/greeks", read("examples/mid_curve/spread.json")).await.ok();
-    let (page, round) = (read("docs/mid-curve.md").replace('−', "-"), |value: &Value| {
-        format!("{:.0}", number(value))
-    });
-    for id in ["FRONT", "BACK"] {
-        let figures = ["value", "delta", "gamma", "theta", "normal_vega"]
-            .map(|name| round(&book["totals"][id][name]));
-        let row = format!("| `{id}` | {} |", figures.join(" | "));
-        assert!(page.contains(&row), "{row}");
-    }
-    for scenario in list(&book["scenarios"]) {
+    let page = read("docs/mid-curve.md").replace('−', "-").replace(',', "");
+    let assert_row = |label: &str, found: &[&Value]| {
         let row =
-            format!("| {} | {} |", scenario["name"].as_str().unwrap(), round(&scenario["pnl"]));
-        assert!(page.contains(&row), "{row}");
+            page.lines().find_map(|line| line.strip_prefix(&format!("| {label} |"))).expect(label);
+        let figures: Vec<f64> =
+            row.split('|').filter_map(|cell| cell.trim().parse().ok()).collect();
+        assert_eq!(figures.len(), found.len(), "{label}");
+        // The page shows three digits.
+        found
+            .iter()
+            .zip(figures)
+            .for_each(|(found, figure)| assert_near(found, figure, 0.01 * figure.abs()));
+    };
+    for id in ["FRONT", "BACK"] {
+        let names = ["spot", "value", "delta", "gamma", "theta", "normal_vega"];
+        assert_row(&format!("`{id}`"), &names.map(|name| &book["totals"][id][name]));
+    }
+    assert_eq!(list(&book["scenarios"]).len(), 5);
+    for scenario in list(&book["scenarios"]) {
+        assert_row(scenario["name"].as_str().unwrap(), &[&scenario["pnl"]]);
     }
 }

@@ -145,6 +145,7 @@ async fn a_malformed_or_oversized_book_is_refused_by_place() {
             "scenarios[0].underlying",
         ),
         (json!({"positions": [good, good, good]}), 413, "positions"),
+        (json!({"positions": [good], "scenarios": vec![json!({}); 20]}), 413, "scenarios"),
     ] {
         let reply = app.post("/greeks", request).await;
         assert_eq!((reply.status, reply.problem().2), (status, field));

@@ -11,14 +11,14 @@ async fn price_to_volatility_to_price_for_each_model_and_exercise() {
     let (shaped, stochastic) =
         (json!({"x": 0.3}), json!({"x": 0.3, "vol_of_vol": 0.6, "correlation": -0.3}));
     for (model, exercise, params, strikes) in [
-        ("one_factor", "european", &shaped, &[95.0, 96.0, 97.2][..]),
-        ("one_factor", "american", &shaped, &[95.0, 96.0, 97.2]),
-        ("two_factor", "european", &stochastic, &[95.0, 97.2]),
+        ("one_factor", "european", &shaped, &[95.0, 96.0, 96.6][..]),
+        ("one_factor", "american", &shaped, &[95.0, 96.0, 96.6]),
+        ("two_factor", "european", &stochastic, &[95.0, 96.6]),
         ("two_factor", "american", &stochastic, &[96.4]),
-        ("black", "european", &Value::Null, &[95.0, 97.2]),
-        ("bachelier", "european", &Value::Null, &[95.0, 97.2]),
-        ("crr", "european", &Value::Null, &[95.0, 97.2]),
-        ("crr", "american", &Value::Null, &[95.0, 97.2]),
+        ("black", "european", &Value::Null, &[95.0, 96.6]),
+        ("bachelier", "european", &Value::Null, &[95.0, 96.6]),
+        ("crr", "european", &Value::Null, &[95.0, 96.6]),
+        ("crr", "american", &Value::Null, &[95.0, 96.6]),
     ] {
         let request = ad_hoc(json!({
             "quote": "rate_future", "spot": 96, "vol": {"local_normal": 0.9}, "strikes": strikes,

@@ -56,6 +56,12 @@ async fn a_saved_calibration_sets_the_default_model_and_keeps_its_fixed_paramete
     let saved = app.post("/calibrate", saved).await.ok();
     let answer = oil(&app, json!({})).await;
     assert_eq!((&answer["model"], &answer["params"]), (&saved["model"], &saved["params"]));
+    let flat = oil(&app, json!({"model": "bachelier"})).await;
+    assert_near(
+        &flat["strikes"][0]["call"]["price"],
+        number(&answer["strikes"][0]["call"]["price"]),
+        1e-8,
+    );
     let other = oil(&app, json!({"model": "one_factor"})).await;
     assert_eq!(
         (&other["fit"]["source"], codes(&other)),

@@ -105,6 +105,15 @@ async fn users_text_cannot_become_a_formula_or_another_cell() {
     );
 }
 
+#[tokio::test]
+async fn a_table_of_quotes_calibrates_with_the_market_in_the_query() {
+    let (app, table) = (desk().await, "Strike;IV\n70;40%\n80;40%\n90;40%");
+    let fit = app.post("/calibrate?request=%7B%22underlying%22:%22OIL%22%7D", table).await.ok();
+    assert_near(&fit["params"]["x"], 1.0, 1e-3);
+    assert_near(&fit["vol"]["local_black"], 0.4, 1e-5);
+    assert_eq!(app.post("/calibrate", table).await.problem(), (422, "missing_field", "request"));
+}
+
 #[test]
 fn quotes_are_read_from_long_and_from_wide_tables() {
     let read = |table: &str| import::quotes(table.as_bytes(), Spelling::default());

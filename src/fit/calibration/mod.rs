@@ -79,7 +79,7 @@ pub struct Problem {
 }
 
 impl Problem {
-    /// Enough that other seeds find the same fit on real chains.
+    /// On real chains, other seeds end within about a tenth of the same RMSE.
     pub fn default_budget(free: &[FreeParameter]) -> usize {
         if free.iter().all(|parameter| parameter.is_usual()) { 600 } else { 3600 }
     }

@@ -3,35 +3,83 @@
 use std::sync::Arc;
 
 use axum::extract::State;
-use axum::http::StatusCode;
+use axum::http::{HeaderMap, StatusCode};
 use jiff::Timestamp;
-use serde::Serialize;
-use utoipa::ToSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+use utoipa::{IntoParams, ToSchema};
 
+use super::headers;
+use crate::history::DecimalMark;
 use crate::http::auth::Writer;
-use crate::http::extract::{Json, Path};
+use crate::http::extract::{Body, Path, Query};
 use crate::service::calibration::Calibration;
+use crate::service::import::{self, Spelling};
 use crate::service::valuation::Served;
 use crate::service::wire::{CalibrateAnswer, CalibrateRequest};
-use crate::service::{Failure, Service};
+use crate::service::{Failure, Service, json};
+
+/// What goes with a body that is a table of quotes.
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub struct TableQuery {
+    /// With a table: the request without its `quotes`, as JSON text.
+    #[param(example = r#"{"underlying":"EURUSD","expiry":"3M"}"#)]
+    request: Option<String>,
+    /// For a table whose numbers could be read either way, as 1,250 can.
+    #[param(inline)]
+    decimal: Option<DecimalMark>,
+}
 
 /// Calibrate to quotes
 ///
 /// Minimises the weighted RMSE of prices, by ASA and a least-squares polish. It runs at low
-/// priority and stops if the client leaves. `"save": true` needs write access.
+/// priority and stops if the client leaves. `"save": true` needs write access. The body may be a
+/// table of quotes, with the rest of the request in the query string.
 #[utoipa::path(
-    post, path = "/calibrate", tag = "quotes", request_body = CalibrateRequest,
+    post, path = "/calibrate", tag = "quotes", params(TableQuery),
+    request_body(content((CalibrateRequest = "application/json"), (String = "text/csv"))),
     responses((status = 200, description = "The best fit found, with its residuals", body = CalibrateAnswer)),
 )]
 pub async fn calibrate(
     State(service): State<Arc<Service>>,
     writer: Result<Writer, Failure>,
-    Json(request): Json<CalibrateRequest>,
+    Query(query): Query<TableQuery>,
+    sent: HeaderMap,
+    Body(body): Body,
 ) -> Result<Served, Failure> {
+    let is_json = headers::is_json(&sent, &body);
+    let request = tokio::task::spawn_blocking(move || read(&body, is_json, query)).await??;
     if request.save == Some(true) {
         writer?;
     }
     service.calibrate(request).await
+}
+
+fn read(body: &[u8], is_json: bool, query: TableQuery) -> Result<CalibrateRequest, Failure> {
+    match (is_json, query.request) {
+        (true, None) => json::parse(body),
+        (true, Some(_)) => {
+            let detail = "request goes with a table of quotes: a JSON body holds the whole request";
+            Err(Failure::invalid("conflicting_fields", "request", detail))
+        }
+        (false, rest) => {
+            let quotes =
+                import::quotes(body, Spelling { decimal: query.decimal, date_order: None })?;
+            let missing = || {
+                Failure::invalid(
+                    "missing_field",
+                    "request",
+                    "with a table of quotes, give the market as ?request={…}",
+                )
+            };
+            let mut rest: serde_json::Map<_, _> =
+                json::parse(rest.ok_or_else(missing)?.as_bytes())?;
+            rest.insert("quotes".to_owned(), json!([]));
+            Ok(CalibrateRequest { quotes, ..json::parse(json!(rest).to_string().as_bytes())? })
+        }
+    }
 }
 
 #[derive(Serialize, ToSchema)]

@@ -5,6 +5,7 @@ use axum::http::header::{ACCEPT, CACHE_CONTROL, CONTENT_TYPE, IF_NONE_MATCH};
 use axum::http::{HeaderMap, HeaderName, HeaderValue};
 use axum::response::{IntoResponse, Response};
 
+use crate::service::import;
 use crate::service::valuation::{Format, Served};
 
 const X_CACHE: HeaderName = HeaderName::from_static("x-cache");
@@ -28,6 +29,11 @@ pub(super) fn format(asked: Option<Format>, headers: &HeaderMap) -> Format {
     };
     let prefers_csv = || quality("text/csv") > quality("application/json");
     asked.unwrap_or_else(|| if prefers_csv() { Format::Csv } else { Format::Json })
+}
+
+/// Whether a body that may be a table is JSON, by its content type or else by its first character.
+pub(super) fn is_json(headers: &HeaderMap, body: &[u8]) -> bool {
+    entries(headers, CONTENT_TYPE).any(|name| name.contains("json")) || import::is_json(body)
 }
 
 pub(super) fn allows_cache(headers: &HeaderMap) -> bool {

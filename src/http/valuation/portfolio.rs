@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use axum::extract::State;
 use axum::http::HeaderMap;
-use axum::http::header::CONTENT_TYPE;
 use serde::Deserialize;
 use utoipa::IntoParams;
 
@@ -67,8 +66,7 @@ pub async fn value(
     Body(body): Body,
 ) -> Result<Served, Failure> {
     let (format, table) = (headers::format(query.format, &sent), query.table.unwrap_or_default());
-    let content_type = sent.get(CONTENT_TYPE).and_then(|value| value.to_str().ok());
-    let is_json = content_type.is_some_and(|name| name.contains("json")) || import::is_json(&body);
+    let is_json = headers::is_json(&sent, &body);
     service.portfolio(move || read(&body, is_json, query), format, table).await
 }
 

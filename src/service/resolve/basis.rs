@@ -37,7 +37,7 @@ impl Basis {
         if let Some(saved) = saved {
             if saved.model == name || !name.has_shape() {
                 let stale = saved.stale_reason(underlying, now.max(horizon.as_of));
-                let basis = Self::from_quotes(saved, stale.is_some());
+                let basis = Self::from_quotes(saved, name, stale.is_some());
                 warnings.extend(stale.map(|reason| Notice::new("stale_fit", reason)));
                 return Ok((name, Some(basis)));
             }
@@ -61,13 +61,17 @@ impl Basis {
         }
     }
 
-    fn from_quotes(saved: &Calibration, stale: bool) -> Self {
+    /// Under a steep smile σF(S) can be half the volatility at the money, which is the one that a
+    /// baseline must match.
+    fn from_quotes(saved: &Calibration, name: ModelName, stale: bool) -> Self {
+        let flat = saved.atm_normal.filter(|_| !name.has_shape());
+        let local_normal = flat.unwrap_or(saved.vol.local_normal);
         Self {
             params: saved.params,
             reference: saved.reference(stale),
             quote: saved.quote,
-            sigma: saved.vol.sigma,
-            local_normal: saved.vol.local_normal,
+            sigma: saved.vol.sigma * (local_normal / saved.vol.local_normal),
+            local_normal,
         }
     }
 

@@ -2,7 +2,7 @@
 
 use super::Purpose;
 use super::basis::Basis;
-use crate::model::{Asset, Cutoffs, Invalid, Market, Shape, VolProcess};
+use crate::model::{Asset, Cutoffs, Invalid, Market, Shape, VolProcess, require_between};
 use crate::pricing::{Model, Spec, Tree};
 use crate::service::wire::{ModelName, ModelParams, Notice, PriceRequest, TreeOptions};
 use crate::service::{Failure, Underlying};
@@ -129,6 +129,8 @@ pub(super) fn model(
     tree: Option<TreeOptions>,
     purpose: Purpose,
 ) -> Result<Model, Invalid> {
+    let steps = tree.and_then(|tree| tree.steps).unwrap_or(Tree::default().steps);
+    require_between("tree.steps", steps.into(), 1.0, Tree::MAX_STEPS.into())?;
     Ok(match name {
         ModelName::OneFactor => Model::OneFactor,
         ModelName::TwoFactor => {
@@ -148,7 +150,7 @@ pub(super) fn model(
         ModelName::Crr => {
             let (given, default) = (tree.unwrap_or_default(), Tree::default());
             Model::Crr(Tree {
-                steps: given.steps.unwrap_or(default.steps),
+                steps,
                 average: given.average.unwrap_or(default.average),
                 variant: given.variant.unwrap_or(default.variant),
             })

@@ -11,7 +11,7 @@ mod vol;
 use jiff::Timestamp;
 
 pub use inputs::DOUBTFUL_BLACK_VOL;
-pub use time::{Calendar, DAYS_PER_YEAR, Horizon};
+pub use time::{Calendar, DAYS_PER_YEAR, Horizon, is_date};
 
 use self::basis::Basis;
 use super::wire::{Context, ModelName, ModelParams, PriceRequest, TreeOptions};

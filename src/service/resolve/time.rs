@@ -135,8 +135,7 @@ impl Calendar {
 
     /// A timestamp or a date, within the years that RFC 3339 can write.
     fn instant(&self, text: &str) -> Option<Timestamp> {
-        // The date parser would also take a time without an offset, and drop the time.
-        let instant = if text.len() <= "2027-06-14".len() {
+        let instant = if is_date(text) {
             self.close_of(text.parse().ok()?)?
         } else {
             floor(text.parse().ok()?, 1)
@@ -157,6 +156,11 @@ impl Calendar {
         let end = from.to_zoned_datetime(self.zone.clone()).checked_add(span).ok()?;
         if self.expiry_time.is_some() { self.close_of(end.date()) } else { Some(end.timestamp()) }
     }
+}
+
+/// Goes by length: the date parser would also take a time without an offset, and drop the time.
+pub fn is_date(text: &str) -> bool {
+    text.len() <= "2027-06-14".len()
 }
 
 fn floor(instant: Timestamp, seconds: i64) -> Timestamp {

@@ -7,11 +7,11 @@ use jiff::Timestamp;
 
 use super::quotes::{Mark, marks};
 use super::screen::screen;
-use super::{Allowance, Served, not_computable};
+use super::{Allowance, Served, at_the_money, not_computable};
 use crate::fit::FitVol;
 use crate::fit::calibration::{self, Calibrated, Ending, FreeParameter, Problem, Target};
 use crate::model::{Cutoffs, require_between};
-use crate::pricing::{self, Spec};
+use crate::pricing::Strip;
 use crate::service::calibration::Calibration;
 use crate::service::resolve::{Calendar, Horizon, Purpose, Resolved, resolve};
 use crate::service::wire::{
@@ -74,7 +74,8 @@ impl CalibrationJob {
         let Calibrated { spec, prices, on_bound, evaluations, ending } = found;
         let (params, vol) = (ModelParams::of(&spec), Some(Volatility::of(&spec)));
         let mut context = Context { params, vol, fit: None, ..context };
-        context.warn(accuracy_warnings(&spec)?);
+        let Strip { rows, warnings } = at_the_money(&spec)?;
+        context.warn(warnings);
         let stop = match ending {
             Ending::Converged => CalibrationStop::Converged,
             Ending::Budget => CalibrationStop::Budget,
@@ -93,6 +94,7 @@ impl CalibrationJob {
             context,
             rmse,
             weighted_rmse,
+            atm_normal: rows[0].normal_vol,
             free,
             on_bound,
             stop,
@@ -148,11 +150,6 @@ fn free_parameters(request: &CalibrateRequest, context: &mut Context) -> Vec<Fre
         .filter(is_wanted)
         .filter(|&parameter| is_open(parameter))
         .collect()
-}
-
-/// What a price request with these parameters would warn of.
-fn accuracy_warnings(spec: &Spec) -> Result<Vec<pricing::Warning>, Failure> {
-    Ok(pricing::strip(spec, &[spec.market.spot])?.warnings)
 }
 
 fn search_warnings(
@@ -256,6 +253,7 @@ fn record(
         years,
         params,
         vol: FitVol { sigma: sigma?, local_normal: local_normal?, local_black: local_black? },
+        atm_normal: answer.atm_normal,
         rmse: answer.rmse,
         as_of,
         data_through: Calendar::of(underlying).day_of(as_of),

@@ -5,6 +5,7 @@ use std::time::Instant;
 use jiff::Timestamp;
 
 use super::{Served, not_computable};
+use crate::model::Exercise;
 use crate::pricing::{self, Distribution};
 use crate::service::resolve::{Purpose, Resolved, resolve};
 use crate::service::wire::{
@@ -14,6 +15,7 @@ use crate::service::{Failure, Service};
 
 impl Service {
     pub async fn distribution(&self, request: PriceRequest) -> Result<Served, Failure> {
+        let request = PriceRequest { exercise: Some(Exercise::European), ..request };
         let resolved = resolve(&request, &self.book(), Timestamp::now(), Purpose::Price)?;
         let work = move |_: &_| {
             let started = Instant::now();

@@ -22,7 +22,8 @@ pub use portfolio::PortfolioTable;
 pub use strip::StripJob;
 
 use super::{Cancel, Failure, FailureKind};
-use crate::model::{Invalid, require_between};
+use crate::model::{Exercise, Invalid, require_between};
+use crate::pricing::{self, Spec, Strip};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
@@ -67,6 +68,12 @@ impl<'a> Allowance<'a> {
         let detail = format!("not reached within {} seconds: send less at a time", self.seconds);
         Err(Invalid::new("deadline", "body", detail))
     }
+}
+
+/// The European struck at the forward.
+pub(super) fn at_the_money(spec: &Spec) -> Result<Strip, Invalid> {
+    let forward = spec.market.spot * (spec.market.carry() * spec.market.years).exp();
+    pricing::strip(&Spec { exercise: Exercise::European, ..*spec }, &[forward])
 }
 
 /// Accepts a strike, a price or a quantity.

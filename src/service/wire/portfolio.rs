@@ -76,9 +76,8 @@ pub struct Scenario {
 
 #[derive(Clone, Debug, Serialize, ToSchema)]
 pub struct PortfolioAnswer {
-    /// The valuation time.
-    #[schema(value_type = String, format = DateTime)]
-    pub as_of: Timestamp,
+    /// The valuation time. A date stays a date, as each underlying reads it in its own time zone.
+    pub as_of: String,
     pub units: Units,
     /// Whether every position was priced. The totals leave out those that were not.
     pub complete: bool,
@@ -154,6 +153,8 @@ pub struct ExpiryTotal {
     pub expiry: Option<Timestamp>,
     #[serde(flatten)]
     pub exposure: Exposure,
+    /// The time to expiry, ACT/365F; null for the futures.
+    pub years: Option<f64>,
     /// Null for the futures.
     pub model: Option<ModelName>,
     /// Null for the futures.

@@ -118,6 +118,8 @@ pub struct CalibrateAnswer {
     pub rmse: f64,
     /// The same with their weights: this is what was minimised.
     pub weighted_rmse: f64,
+    /// The normal volatility that the fit implies at the money, in quoted units per √year.
+    pub atm_normal: Option<f64>,
     /// The parameters that were searched.
     pub free: Vec<FreeParameter>,
     /// Those of them that ended on a limit of the search.

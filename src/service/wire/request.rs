@@ -162,7 +162,8 @@ pub struct ModelParams {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct TreeOptions {
-    /// 1 to 5000. Default: 300.
+    /// Default: 300.
+    #[schema(minimum = 1, maximum = 5000)]
     pub steps: Option<u32>,
     /// Average the trees of `steps` and `steps` + 1. Default: true.
     pub average: Option<bool>,

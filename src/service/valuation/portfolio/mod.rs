@@ -17,10 +17,12 @@ pub use tables::PortfolioTable;
 use self::groups::Grouping;
 use super::{Allowance, Format, Served, check_count, check_number, to_json, within};
 use crate::model::{Invalid, require_between};
-use crate::service::resolve::Calendar;
+use crate::service::resolve::{Calendar, is_date};
 use crate::service::wire::{Instrument, PortfolioAnswer, PortfolioRequest, Position, Scenario};
 use crate::service::{Book, Cancel, Failure, Service};
 
+/// Groups times scenarios may reach this many times `limits.max_positions`, which bounds memory.
+const PASSES_PER_POSITION: usize = 10;
 const JSON_BYTES_PER_POSITION: usize = 360;
 
 impl Service {
@@ -47,16 +49,25 @@ impl Service {
 }
 
 fn value(
-    request: PortfolioRequest,
+    mut request: PortfolioRequest,
     book: &Book,
     now: Timestamp,
     cancel: &Cancel,
 ) -> Result<(PortfolioAnswer, Duration), Failure> {
     check(&request, book)?;
-    let as_of = Calendar::default().as_of(request.as_of.as_deref(), now)?;
+    let instant = Calendar::default().as_of(request.as_of.as_deref(), now)?;
+    let date = request.as_of.as_deref().map(str::trim).filter(|text| is_date(text));
+    let as_of = date.map_or_else(|| instant.to_string(), str::to_owned);
+    request.as_of = Some(as_of.clone());
     let started = Instant::now();
     let allowance = Allowance::new(book.config.limits.compute_seconds, cancel);
     let grouping = Grouping::new(&request, book, now);
+    let passes = grouping.groups.len() * (1 + request.scenarios.as_ref().map_or(0, Vec::len));
+    if passes > PASSES_PER_POSITION * book.config.limits.max_positions {
+        let detail =
+            format!("{passes} strips are too many for one book: send fewer scenarios at a time");
+        return Err(Failure::too_large("scenarios", detail));
+    }
     let priced =
         grouping.groups.par_iter().map(|group| group.price(&request, &allowance)).collect();
     let compute = started.elapsed();

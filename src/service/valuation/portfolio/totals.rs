@@ -2,8 +2,6 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use jiff::Timestamp;
-
 use super::groups::{Group, Grouping, Priced};
 use crate::model::Invalid;
 use crate::pricing::Greeks;
@@ -42,7 +40,7 @@ impl Exposure {
 
 pub(super) fn add_up(
     request: PortfolioRequest,
-    as_of: Timestamp,
+    as_of: String,
     Grouping { groups, homes }: &Grouping,
     priced: Vec<Result<Priced, Invalid>>,
 ) -> Result<PortfolioAnswer, Failure> {
@@ -136,8 +134,11 @@ fn by_underlying(done: &[Done], short: &HashSet<&str>) -> BTreeMap<String, Under
         match total.expiries.binary_search_by_key(&expiry, |part| part.expiry) {
             Ok(place) => total.expiries[place].exposure.add(1.0, sum),
             Err(place) => {
+                let years = context.map(|context| context.years);
                 let (model, fit) = (context.map(|c| c.model), context.and_then(|c| c.fit.clone()));
-                total.expiries.insert(place, ExpiryTotal { expiry, exposure: *sum, model, fit });
+                total
+                    .expiries
+                    .insert(place, ExpiryTotal { expiry, exposure: *sum, years, model, fit });
             }
         }
     }
