@@ -1,5 +1,7 @@
 //! Orders futures contracts by delivery.
 
+use std::collections::BTreeSet;
+
 use jiff::civil::Date;
 
 use super::date_cell::tokens;
@@ -37,6 +39,14 @@ pub fn delivery_month(name: &str, date: Date) -> Option<i64> {
         _ => return None,
     };
     Some(year * 10_000 + i64::from(month) * 100)
+}
+
+/// The prefix of names that count from 1, such as M1, M2, M3: they are ranks, and no June contracts.
+pub fn rank_prefix<'a>(names: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+    let names: BTreeSet<_> = names.collect();
+    let prefix = names.first()?.strip_suffix('1')?;
+    let is_counted = (1..=names.len()).all(|rank| names.contains(&*format!("{prefix}{rank}")));
+    (names.len() > 1 && is_counted && !prefix.ends_with(char::is_numeric)).then_some(prefix)
 }
 
 fn by_numbers(name: &str) -> Option<i64> {

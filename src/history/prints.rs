@@ -208,8 +208,9 @@ impl<'a> Scanner<'a, '_> {
         };
         let expiries = prints.iter().map(dated).collect::<Option<Vec<_>>>().unwrap_or_default();
         let expiries = date_order::resolve(&expiries, self.options.date_order, self.warnings)?;
+        let prefix = contract::rank_prefix(prints.iter().map(|print| print.row.get(column)));
         for (index, print) in prints.iter_mut().enumerate() {
-            let name = print.row.get(column);
+            let name = &print.row.get(column)[prefix.map_or(0, str::len)..];
             if name.is_empty() || name.len() > 64 {
                 let detail = "the price needs a contract name of 1 to 64 characters";
                 return Err(ReadError::new("bad_contract", detail).at(print.row.line()));

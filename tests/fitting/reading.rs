@@ -270,6 +270,8 @@ fn contracts_are_read_from_their_column() {
     let respelled = plain("date;contract;price\n2024-01-15;202.406;2\n2024-01-15;202403.0;1");
     assert_eq!(respelled.series, by_month.series);
     assert_eq!(refusal("date,contract,price,volume\n2024-01-15,202403,,7").code, "no_data");
+    let by_rank = plain("date,contract,price\n2022-03-15,M1,1\n2022-03-15,M2,2");
+    assert_eq!(listing(&by_rank), "2022-03-15 1 1, 2022-03-15 2 2");
     let by_expiry =
         plain("Expiry,Trade Date,Settle\n03/18/2024,01/15/2024,1\n06/17/2024,01/15/2024,2");
     assert_eq!(listing(&by_expiry), "2024-01-15 2024-03-18 1, 2024-01-15 2024-06-17 2");
