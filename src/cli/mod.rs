@@ -13,6 +13,7 @@ mod indicator;
 mod market;
 mod openapi;
 pub mod output;
+mod paper;
 mod price;
 mod serve;
 mod settings;
@@ -56,6 +57,8 @@ enum Command {
     Price(Box<price::Args>),
     /// Fit a model to option quotes
     Calibrate(Box<calibrate::Args>),
+    /// Recompute the Table 1 of Ingber's paper, and show how prices and Greeks change with x
+    Paper,
     /// Check a configuration and the histories that it names
     Check(check::Args),
     /// Copy the SQLite store, even while the service runs
@@ -76,6 +79,7 @@ pub fn main() -> ExitCode {
         Command::Backtest(args) => backtest::run(args),
         Command::Price(args) => price::run(*args),
         Command::Calibrate(args) => calibrate::run(*args),
+        Command::Paper => paper::run(),
         Command::Check(args) => check::run(args),
         Command::Backup(args) => backup::run(args),
         Command::Openapi => openapi::run(),

@@ -1,0 +1,77 @@
+//! Strips by each method, beside Black's formula on the same strikes as the peer.
+//!
+//! The market is that of `versus_quantlib.py`. Set `AVX2_ONLY` to keep off AVX-512.
+
+use std::hint::black_box;
+use std::time::Duration;
+
+use criterion::{BenchmarkId, Criterion, criterion_group, criterion_main};
+use pathint::model::{Asset, Exercise, Market, Quote, Shape, VolProcess};
+use pathint::pricing::{Model, Spec, Tree, strip};
+
+fn european() -> Spec {
+    let (quote, asset) = (Quote::Price, Asset::Future);
+    Spec {
+        market: Market {
+            quote,
+            asset,
+            spot: 4.0,
+            shift: 0.0,
+            rate: 0.04,
+            yield_rate: 0.0,
+            years: 182.0 / 365.0,
+        },
+        shape: Shape { s0: 1.0, s_inf: 20.0, ..Shape::around(4.0, 0.5) },
+        local_normal: 0.9,
+        model: Model::OneFactor,
+        exercise: Exercise::European,
+    }
+}
+
+fn strips(criterion: &mut Criterion) {
+    if std::env::var_os("AVX2_ONLY").is_some() {
+        pathint::engine::simd::restrict_to_avx2();
+    }
+    let plain = european();
+    let american = |spec| Spec { exercise: Exercise::American, ..spec };
+    let two_factor = |vol_of_vol, correlation| Spec {
+        model: Model::TwoFactor(VolProcess { vol_of_vol, correlation, vol_drift: 0.0 }),
+        ..plain
+    };
+    let near_cutoff = Spec { shape: Shape { s0: 3.0, ..plain.shape }, ..plain };
+    let with_carry =
+        |spec: Spec| Spec { market: Market { asset: Asset::Stock, ..spec.market }, ..spec };
+    let cases: [(&str, Spec, &[u32]); 12] = [
+        ("black", Spec { model: Model::Black, ..plain }, &[60]),
+        ("european", plain, &[60, 600]),
+        ("european_near_cutoff", near_cutoff, &[60]),
+        ("european_near_cutoff_with_carry", with_carry(near_cutoff), &[60]),
+        ("american", american(plain), &[60, 600, 2000]),
+        ("crr_american", american(Spec { model: Model::Crr(Tree::default()), ..plain }), &[60]),
+        ("two_factor", two_factor(0.8, 0.2), &[60]),
+        ("two_factor_with_carry", with_carry(two_factor(0.8, 0.2)), &[60]),
+        ("two_factor_wide", two_factor(4.2, 0.2), &[60]),
+        ("two_factor_correlated", two_factor(0.8, -0.9), &[60]),
+        ("two_factor_wide_correlated_with_carry", with_carry(two_factor(4.2, -0.95)), &[60]),
+        ("two_factor_american", american(two_factor(0.8, 0.2)), &[60]),
+    ];
+    let mut group = criterion.benchmark_group("strip");
+    group
+        .sample_size(10)
+        .warm_up_time(Duration::from_millis(300))
+        .measurement_time(Duration::from_secs(1));
+    for (name, spec, counts) in cases {
+        for &count in counts {
+            let strike = |index| {
+                4.0 + spec.deviation() * (5.0 * f64::from(index) / f64::from(count - 1) - 2.5)
+            };
+            let strikes: Vec<f64> = (0..count).map(strike).collect();
+            group.bench_function(BenchmarkId::new(name, count), |bencher| {
+                bencher.iter(|| strip(black_box(&spec), &strikes).expect("a valid spec"));
+            });
+        }
+    }
+}
+
+criterion_group!(benches, strips);
+criterion_main!(benches);

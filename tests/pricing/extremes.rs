@@ -1,0 +1,87 @@
+//! Inputs at the edge of what is accepted give a finite answer within its bounds, or a refusal.
+
+use pathint::model::{Cutoffs, Exercise, Shape, VolProcess};
+use pathint::pricing::{Model, Spec, Tree, distribution, ladder, strip};
+use proptest::prelude::*;
+
+use crate::inputs::*;
+
+fn absurd_spec(model: impl Strategy<Value = Model>) -> impl Strategy<Value = Spec> {
+    let size = || prop_oneof![log_uniform(1e-11, 1e11), log_uniform(0.01, 100.0)];
+    let vol = prop_oneof![log_uniform(1e-40, 1e3), log_uniform(0.01, 10.0)];
+    let years = prop_oneof![log_uniform(1e-12, 50.0), 0.1..50.0];
+    let market = (size(), vol, years, -0.5..0.5, proptest::option::of(-0.3..0.3));
+    let shape = (
+        -2.0..3.0,
+        size(),
+        size(),
+        -2.0..1.0,
+        prop_oneof![Just(Cutoffs::Piecewise), Just(Cutoffs::Smooth)],
+    );
+    (market, shape, model).prop_map(
+        |((spot, vol, years, rate, dividend), (x, s0, width, y, cutoffs), model)| {
+            let mut spec = future(x, 0.0, years, rate);
+            spec.shape = Shape { x, s0, s_inf: s0 * (1.0 + width), y, cutoffs };
+            (spec.market.spot, spec.local_normal, spec.model) = (spot, vol * spot, model);
+            dividend.map_or(spec, |dividend| with_dividend(spec, dividend))
+        },
+    )
+}
+
+fn assert_sane(spec: &Spec) {
+    let mut strikes: Vec<f64> = ladder(spec).into_iter().step_by(9).collect();
+    strikes.extend([-1.0, 0.0, 1e-300, spec.market.spot, forward(spec), 1e12]);
+    strikes.retain(|strike| strike.abs() <= 1e12);
+    let answer = match strip(spec, &strikes) {
+        Ok(answer) => answer,
+        Err(refusal) => {
+            return assert!(
+                spec.validate().is_err() || refusal.field == "tree.steps",
+                "{refusal} for {spec:?}"
+            );
+        }
+    };
+    for row in answer.rows.iter().filter(|_| spec.model != Model::Bachelier) {
+        let most = (forward(spec) * discount(spec)).max(spec.market.spot)
+            + (-row.strike).max(0.0) * discount(spec).max(1.0);
+        assert!((0.0..=most * (1.0 + 1e-9)).contains(&row.call.price), "{row:?} of {spec:?}");
+        let most = row.strike.max(0.0) * discount(spec).max(1.0) + 1e-12 * most;
+        assert!((0.0..=most * (1.0 + 1e-9)).contains(&row.put.price), "{row:?} of {spec:?}");
+    }
+    if let Ok(found) = distribution(spec) {
+        let moments =
+            [found.moments.std_dev, found.moments.skewness, found.moments.excess_kurtosis];
+        assert!(
+            found
+                .density
+                .iter()
+                .chain(&found.points)
+                .chain(&moments)
+                .all(|value| value.is_finite()),
+            "{spec:?}"
+        );
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(300))]
+
+    #[test]
+    fn one_factor_and_baselines(
+        spec in absurd_spec(prop_oneof![4 => Just(Model::OneFactor), 1 => Just(Model::Black), 1 => Just(Model::Bachelier), 1 => Just(Model::Crr(Tree { steps: 20, ..Tree::default() }))]),
+        exercise in prop_oneof![3 => Just(Exercise::European), 1 => Just(Exercise::American)],
+    ) {
+        assert_sane(&Spec { exercise, ..spec });
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(25))]
+
+    #[test]
+    fn two_factors(spec in absurd_spec(Just(Model::OneFactor)), noise in 0.0..5.0f64, correlation in -1.0..1.0, drift in -3.0..3.0f64) {
+        let years = spec.market.years;
+        let process = VolProcess { vol_of_vol: noise / years.sqrt(), correlation, vol_drift: drift / years };
+        assert_sane(&Spec { model: Model::TwoFactor(process), ..spec });
+    }
+}

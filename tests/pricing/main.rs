@@ -1,0 +1,11 @@
+//! The pricers against closed forms, independent solvers, the paper and their own invariants.
+
+mod american;
+mod baselines;
+mod distribution;
+mod european;
+mod extremes;
+mod inputs;
+mod paper;
+mod smooth_cutoffs;
+mod two_factor;
