@@ -75,6 +75,15 @@ pub(super) struct PowerLaw {
 impl PowerLaw {
     /// `None` if a cut-off, or the end of the u axis at S = 0 or ∞, is within reach.
     pub fn fold(dynamics: &Dynamics) -> Option<Self> {
+        let (power, spread_by_growth) = Self::power_of(dynamics)?;
+        Some(Self { power, spread_by_growth, panels: vectorized!(fold(&power)) })
+    }
+
+    pub fn applies_to(dynamics: &Dynamics) -> bool {
+        Self::power_of(dynamics).is_some()
+    }
+
+    fn power_of(dynamics: &Dynamics) -> Option<(Power, f64)> {
         let kinks = dynamics.kinks().filter(|_| dynamics.vol.is_none())?;
         let exponent =
             1.0 + kinks.iter().filter(|k| k.position <= 0.0).map(|k| k.bend).sum::<f64>();
@@ -88,8 +97,7 @@ impl PowerLaw {
         if kinks.iter().any(|kink| kink.bend != 0.0 && swept.contains(&kink.position)) {
             return None;
         }
-        let spread_by_growth = (exponent - 1.0) * slope / stretch;
-        Some(Self { power, spread_by_growth, panels: vectorized!(fold(&power)) })
+        Some((power, (exponent - 1.0) * slope / stretch))
     }
 
     /// The density alone gives every derivative: a pure power is symmetric in its two ends, and

@@ -58,6 +58,11 @@ impl Law {
         }
     }
 
+    /// Whether one kernel serves all slices, which keeps [`Self::fold`] to a fraction of a millisecond.
+    pub fn is_quick(dynamics: &Dynamics) -> bool {
+        dynamics.vol.is_none() && (dynamics.is_steady() || PowerLaw::applies_to(dynamics))
+    }
+
     /// By the lattice kernel, on a mesh at least `refinement` times as fine as its usual one.
     pub fn on_lattice(dynamics: &Dynamics, detail: Detail, refinement: usize) -> Self {
         let (spline, converged) = lattice::fold(dynamics, detail, refinement);

@@ -66,11 +66,13 @@ const BY_NOISE: usize = 4;
 const BY_CORRELATION: usize = 5;
 const BY_TIME: usize = 6;
 
-/// With carry the rate also moves the forward, and a boundary near S = rX/(r − b) in proportion.
-/// Both must stay well inside the spread.
+/// With carry the rate also moves the forward and, if it has the yield's sign, a boundary near
+/// S = rX/yield in proportion. Both must stay well inside the spread.
 fn rate_step(problem: &Stopping, terms: &Terms) -> f64 {
     let room = 0.03 * problem.dynamics.spread / terms.carry_by_rate;
-    (RATE_SHARE.min(room) * terms.rate.abs()).max(SMALLEST_RATE_STEP).min(room / terms.years)
+    let has_pivot = terms.rate * (terms.rate - terms.carry) > 0.0;
+    let share = if has_pivot { RATE_SHARE.min(room) } else { RATE_SHARE };
+    (share * terms.rate.abs()).max(SMALLEST_RATE_STEP).min(room / terms.years)
 }
 
 fn nudges(problem: &Stopping, terms: &Terms) -> Vec<Nudge> {

@@ -2,6 +2,9 @@
 
 use std::hash::{Hash, Hasher};
 
+use super::european::dynamics;
+use super::wing::Terms;
+use crate::engine::Law;
 use crate::model::{Exercise, Invalid, Market, Shape, VolProcess, require_between};
 
 /// The dynamics, and with them the method.
@@ -71,9 +74,12 @@ impl Spec {
 
     /// Whether a strip is quick enough to price without handing it to another thread.
     pub fn is_light(&self, strike_count: usize) -> bool {
-        strike_count <= 256
-            && self.exercise == Exercise::European
-            && matches!(self.model, Model::OneFactor | Model::Black | Model::Bachelier)
+        let is_quick = match self.model {
+            Model::Black | Model::Bachelier => true,
+            Model::OneFactor => Law::is_quick(&dynamics(self, &Terms::of(self))),
+            Model::TwoFactor(_) | Model::Crr(_) => false,
+        };
+        is_quick && strike_count <= 256 && self.exercise == Exercise::European
     }
 
     pub fn validate(&self) -> Result<(), Invalid> {

@@ -71,3 +71,9 @@ async fn american_strips_match_the_oracle() {
 async fn two_factor_strips_match_the_oracle() {
     check(include_str!("../reference/two_factor.json")).await;
 }
+
+/// Stiff cut-offs, carry across a cut-off, long and short expiries, and two factors at their limits.
+#[tokio::test]
+async fn extreme_strips_match_the_oracle() {
+    check(include_str!("../reference/extremes.json")).await;
+}

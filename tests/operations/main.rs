@@ -12,6 +12,7 @@ mod durability;
 mod history_site;
 mod indicator;
 mod jobs;
+mod layers;
 mod limits;
 mod marks;
 mod observability;

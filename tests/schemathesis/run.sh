@@ -4,24 +4,12 @@
 #     tests/schemathesis/run.sh target/release/pathint [more options for schemathesis]
 set -euo pipefail
 
-binary=$(realpath "$1")
-hooks=$(realpath "$(dirname "$0")/hooks.py")
+here=$(realpath "$(dirname "$0")")
+export PATHINT_LIMITS__CALIBRATION_SECONDS=0.5 PATHINT_LIMITS__COMPUTE_SECONDS=5
+export PATHINT_SCHEDULE__TWO_FACTOR=off PATHINT_COMPUTE__BACKGROUND_NICE=0
+# shellcheck source=tests/support/demo.sh
+source "$here/../support/demo.sh" "$1"
 shift
-folder=$(mktemp -d)
-cd "$folder"
-
-PATHINT_LIMITS__CALIBRATION_SECONDS=0.5 PATHINT_LIMITS__COMPUTE_SECONDS=5 \
-    PATHINT_SCHEDULE__TWO_FACTOR=off PATHINT_COMPUTE__BACKGROUND_NICE=0 \
-    "$binary" serve --listen 127.0.0.1:0 2>log &
-server=$!
-trap 'kill "$server"; wait "$server" || true; rm -r "$folder"' EXIT
-
-url=
-for _ in $(seq 600); do
-    url=$(grep -o 'http://127[0-9.:]*' log || true)
-    [ -n "$url" ] && curl -sf -o /dev/null "$url/readyz" && break
-    sleep 0.1
-done
 
 # One underlying gets both fits and a baseline. The other has none of these, and so answers 503.
 curl -sf -o /dev/null "$url/fit" -d '{"underlying": "EURUSD", "model": "two_factor"}'
@@ -30,7 +18,7 @@ curl -sf -o /dev/null --retry 120 --retry-all-errors --retry-delay 1 "$url/under
 # A 503 is part of the contract, so the stock check for any 5xx gives way to the one in hooks.py.
 checks=no_internal_error,status_code_conformance,content_type_conformance
 checks+=,response_headers_conformance,response_schema_conformance,unsupported_method
-SCHEMATHESIS_HOOKS=$hooks schemathesis run "$url/openapi.json" --checks "$checks" \
+SCHEMATHESIS_HOOKS=$here/hooks.py schemathesis run "$url/openapi.json" --checks "$checks" \
     --phases examples,coverage,fuzzing --max-examples 100 --seed 1 --request-timeout 60 "$@"
 
 if grep -E 'ERROR|panicked' log; then exit 1; fi
