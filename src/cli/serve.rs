@@ -40,6 +40,9 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let origin = Origin { listen: args.listen, ..args.config.origin() };
     let config = load(&origin)?;
     start_logging(&config.log);
+    if config.compute.avx2_only {
+        crate::engine::simd::restrict_to_avx2();
+    }
     let runtime = tokio::runtime::Runtime::new()?;
     let outcome = runtime.block_on(serve(config, origin));
     // A download or a read that hangs must not keep the process alive.

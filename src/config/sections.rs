@@ -177,12 +177,19 @@ pub struct Compute {
     pub background_threads: usize,
     /// The Unix niceness of the background threads.
     pub background_nice: i32,
+    /// Keep off AVX-512 on a processor that has it.
+    pub avx2_only: bool,
 }
 
 impl Default for Compute {
     fn default() -> Self {
         let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
-        Self { pricing_threads: cores, background_threads: cores.div_ceil(2), background_nice: 10 }
+        Self {
+            pricing_threads: cores,
+            background_threads: cores.div_ceil(2),
+            background_nice: 10,
+            avx2_only: false,
+        }
     }
 }
 

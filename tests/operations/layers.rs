@@ -3,18 +3,26 @@
 use std::fs;
 use std::path::Path;
 
-const TOP_DOWN: [&str; 11] = ["cli", "http", "service", "store", "config", "fit", "history", "pricing", "engine", "asa", "model"];
+const TOP_DOWN: [&str; 11] = [
+    "cli", "http", "service", "store", "config", "fit", "history", "pricing", "engine", "asa",
+    "model",
+];
 
 fn assert_avoids(path: &Path, above: &[&str]) {
     if path.is_dir() {
-        return fs::read_dir(path).unwrap().for_each(|entry| assert_avoids(&entry.unwrap().path(), above));
+        return fs::read_dir(path)
+            .unwrap()
+            .for_each(|entry| assert_avoids(&entry.unwrap().path(), above));
     }
     if path.extension().is_some_and(|extension| extension == "rs") {
         let source = fs::read_to_string(path).unwrap();
         let grouped = source.split("crate::{").skip(1).filter_map(|rest| rest.split(';').next());
-        let mut named: Vec<&str> = grouped.flat_map(|group| group.split([',', ' ', '\n'])).collect();
+        let mut named: Vec<&str> =
+            grouped.flat_map(|group| group.split([',', ' ', '\n'])).collect();
         named.extend(source.split("crate::").skip(1));
-        for module in named.iter().filter_map(|path| path.split(|c: char| !c.is_alphanumeric()).next()) {
+        for module in
+            named.iter().filter_map(|path| path.split(|c: char| !c.is_alphanumeric()).next())
+        {
             assert!(!above.contains(&module), "{} uses {module}", path.display());
         }
     }
