@@ -56,9 +56,9 @@ enum Method {
     Formula(fn(&Terms, f64) -> Wing),
     Integral {
         dynamics: Dynamics,
-        law: Law,
+        law: Box<Law>,
         /// With `vol_of_vol` at 0 the law has one factor, but its slope in `vol_of_vol` needs two.
-        second_factor: Option<Law>,
+        second_factor: Option<Box<Law>>,
     },
 }
 
@@ -80,9 +80,11 @@ impl<'a> European<'a> {
                     (true, true) => Detail::AllButGrowth,
                     (true, false) => Detail::All,
                 };
-                let fold = |dynamics: &Dynamics| match effort.refinement {
-                    None => Law::fold(dynamics, detail),
-                    Some(refinement) => Law::on_lattice(dynamics, detail, refinement),
+                let fold = |dynamics: &Dynamics| {
+                    Box::new(match effort.refinement {
+                        None => Law::fold(dynamics, detail),
+                        Some(refinement) => Law::on_lattice(dynamics, detail, refinement),
+                    })
                 };
                 let dormant = vol_factor(spec).filter(|_| effort.greeks && dynamics.vol.is_none());
                 let second_factor =
