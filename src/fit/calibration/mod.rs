@@ -144,7 +144,7 @@ fn run(problem: &Problem, space: &Space, objective: &mut Objective) -> Result<bo
         objective.refresh_premiums()?;
         search::polish(space, objective, few_steps)?;
         objective.price_exactly()?;
-        converged = search::polish(space, objective, few_steps)?;
+        converged = search::polish(space, objective, 3 * few_steps)?;
     }
     Ok(converged)
 }
