@@ -62,10 +62,15 @@ def main(binary: str) -> bool:
         timed(service, "/greeks", book(5))
         added = service.peak_megabytes() - before
         positions, board = book(1), "/greeks?strikes=" + ",".join(map(str, STRIKES))
-        runs = [timed(service, "/greeks", positions) + timed(service, board, None) for _ in range(30)]
+        runs = [
+            timed(service, "/greeks", positions) + timed(service, board, None) for _ in range(30)
+        ]
     met = [verdict(f"50,000 positions add {added:.0f} MB (under 200)", added < 200)]
     medians = [statistics.median(column) for column in zip(*runs, strict=True)]
-    for name, (ours, alone) in {"round trip": medians[::2], "numerical work": medians[1::2]}.items():
+    for name, (ours, alone) in {
+        "round trip": medians[::2],
+        "numerical work": medians[1::2],
+    }.items():
         times = f"10,000 positions {ours:.1f} ms, their 100 strips {alone:.1f} ms"
         met.append(verdict(f"{name}: {times}: {ours / alone:.2f} x (at most 3)", ours <= 3 * alone))
     return all(met)

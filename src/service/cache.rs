@@ -39,7 +39,8 @@ impl Cache {
         key: Vec<u8>,
         compute: impl Future<Output = Result<Vec<u8>, Failure>>,
     ) -> Result<(Bytes, bool), Failure> {
-        let exact_size = async { Ok(Bytes::from(compute.await?.into_boxed_slice())) };
+        // Shrinking the buffer in place would leave holes in the heap that no later one fits.
+        let exact_size = async { Ok(Bytes::copy_from_slice(&compute.await?)) };
         let entry = self.0.entry(key).or_try_insert_with::<_, Failure>(exact_size).await;
         let entry = entry.map_err(|failure| Failure::clone(&failure))?;
         let hit = !entry.is_fresh();

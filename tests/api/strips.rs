@@ -1,5 +1,6 @@
 //! Ad hoc requests to `/price` and `/distribution`.
 
+use pathint::service::valuation::StripJob;
 use serde_json::{Value, json};
 
 use crate::fixtures::*;
@@ -80,6 +81,20 @@ async fn an_answers_inputs_give_the_same_answer() {
         assert_eq!(price(&app, inputs.clone()).await, answer);
         let later = with(&inputs, json!({"underlying": null, "expiry": null, "as_of": null}));
         assert_eq!(price(&app, later).await["strikes"], answer["strikes"]);
+    }
+}
+
+#[tokio::test]
+async fn the_fast_json_is_what_the_answers_types_describe() {
+    let app = TestApp::empty().await;
+    let everything =
+        json!({"model": "two_factor", "params": {"vol_of_vol": 0.3}, "exercise": "american"});
+    for changes in [json!({}), everything] {
+        let request = with(&ad_hoc(changes), json!({"strikes": [100, 1e-7, 1e9]}));
+        let parsed = serde_json::from_value(request.clone()).unwrap();
+        let job = StripJob::new(parsed, &app.service.book(), jiff::Timestamp::now()).unwrap();
+        let by_serde = serde_json::to_string(&job.price().unwrap().0).unwrap();
+        assert_eq!(app.post("/price", request).await.text, by_serde);
     }
 }
 

@@ -9,6 +9,7 @@ mod quotes;
 mod screen;
 mod sheet;
 mod strip;
+mod strip_json;
 
 use std::time::{Duration, Instant};
 

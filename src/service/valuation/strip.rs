@@ -5,7 +5,9 @@ use std::time::{Duration, Instant};
 use bytes::Bytes;
 use jiff::Timestamp;
 
-use super::{Format, Served, check_count, check_number, not_computable, sheet, to_json};
+use super::{
+    Format, Served, check_count, check_number, not_computable, sheet, strip_json, to_json,
+};
 use crate::pricing;
 use crate::service::resolve::{Purpose, Resolved, resolve};
 use crate::service::wire::{OptionGreeks, PriceAnswer, PriceRequest, StrikeRow};
@@ -13,8 +15,6 @@ use crate::service::{Book, Failure, Service};
 
 /// About how many strikes the default ladder has.
 const LADDER_STRIKES: usize = 61;
-/// Enough for a row of any model, so that the buffer never has to grow.
-const JSON_BYTES_PER_ROW: usize = 768;
 
 /// A strip that is ready to price.
 #[derive(Clone, Debug)]
@@ -75,7 +75,7 @@ impl StripJob {
     fn render(self, format: Format) -> Result<(Vec<u8>, Duration), Failure> {
         let (answer, compute) = self.price()?;
         let bytes = match format {
-            Format::Json => to_json(&answer, 1024 + JSON_BYTES_PER_ROW * answer.strikes.len()),
+            Format::Json => strip_json::write(&answer),
             Format::Csv => sheet::strip_rows(&answer),
         };
         Ok((bytes, compute))
