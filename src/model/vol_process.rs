@@ -13,6 +13,13 @@ pub struct VolProcess {
 }
 
 impl VolProcess {
+    /// The range in which prices have their stated accuracy: of `vol_of_vol`·√T,
+    pub const WIDEST_NOISE: f64 = 3.0;
+    /// of |`correlation`|,
+    pub const STRONGEST_CORRELATION: f64 = 0.95;
+    /// and of |`vol_drift`|·T.
+    pub const LARGEST_DRIFT: f64 = 2.0;
+
     pub fn validate(&self) -> Result<(), Invalid> {
         require_between("params.vol_of_vol", self.vol_of_vol, 0.0, 1e4)?;
         require_between("params.correlation", self.correlation, -1.0, 1.0)?;

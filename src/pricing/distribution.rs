@@ -77,6 +77,12 @@ pub fn distribution(spec: &Spec) -> Result<Distribution, Invalid> {
     let mut found = axis.describe(&|offset| law.tail(offset), &law.knots());
     found.warnings.extend(accuracy_warnings(&dynamics, &law));
     found.joint = joint_law(&dynamics).map(|joint| axis.joint(&joint, &found.points));
+    if found.joint.is_none() && matches!(spec.model, Model::TwoFactor(_)) {
+        let detail =
+            "with no vol_of_vol the volatility at expiry is certain, so there is no joint density"
+                .into();
+        found.warnings.push(Warning { code: "no_joint_density", detail });
+    }
     Ok(found)
 }
 

@@ -9,11 +9,6 @@ use crate::model::VolProcess;
 /// Of the state. Below it no strike but the forward itself has a time value.
 const SMALLEST_DEVIATION: f64 = 1e-30;
 
-/// Where the two-factor accuracy has been established.
-const WIDEST_NOISE: f64 = 3.0;
-const STRONGEST_CORRELATION: f64 = 0.95;
-const LARGEST_DRIFT: f64 = 2.0;
-
 pub(super) fn has_noise(spec: &Spec) -> bool {
     spec.deviation() > SMALLEST_DEVIATION * spec.market.state().abs().max(1e-100)
 }
@@ -37,9 +32,12 @@ pub(super) fn accuracy_warnings(dynamics: &Dynamics, law: &Law) -> Vec<Warning> 
     let vol = dynamics.vol.unwrap_or_default();
     let slack = 1.0 + 1e-9;
     let causes = [
-        (vol.noise > WIDEST_NOISE * slack, "vol_of_vol × √years is above 3"),
-        (vol.correlation.abs() > STRONGEST_CORRELATION * slack, "|correlation| is above 0.95"),
-        (vol.drift.abs() > LARGEST_DRIFT * slack, "|vol_drift| × years is above 2"),
+        (vol.noise > VolProcess::WIDEST_NOISE * slack, "vol_of_vol × √years is above 3"),
+        (
+            vol.correlation.abs() > VolProcess::STRONGEST_CORRELATION * slack,
+            "|correlation| is above 0.95",
+        ),
+        (vol.drift.abs() > VolProcess::LARGEST_DRIFT * slack, "|vol_drift| × years is above 2"),
         (!law.converged, "the finest mesh does not fully resolve these parameters"),
     ];
     causes.into_iter().filter(|cause| cause.0).map(|cause| reduced_accuracy(cause.1)).collect()

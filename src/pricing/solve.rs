@@ -1,8 +1,8 @@
 //! The volatility at which a model gives a price.
 
 use super::closed_form::{normal_density, normal_tail};
-use super::wing::Terms;
-use super::{Spec, prices};
+use super::wing::{Payoff, Terms};
+use super::{Model, Spec, prices};
 use crate::model::{Exercise, Invalid, Side, require_between};
 
 /// The implied volatility of the European struck at the forward.
@@ -81,8 +81,40 @@ pub fn implied_vol(spec: &Spec, strike: f64, side: Side, price: f64) -> Result<f
             format!("price {price:?} is above {floor:?}, the value at expiry"),
         );
     }
-    let guess = (2.5 * (price - floor) / terms.discount + 0.4 * distance) / terms.years.sqrt();
-    search(&spec, (strike, side), price, guess)
+    let deviation = 2.5 * (price - floor) / terms.discount + 0.4 * distance;
+    if spec.model == Model::Bachelier {
+        return search(&spec, (strike, side), price, deviation / terms.years.sqrt());
+    }
+    let ceiling = ceiling(&spec, &terms, &Payoff::of(&spec.market, strike, side)).max(floor);
+    if price >= ceiling {
+        let detail = format!(
+            "price {price:?} is not below {ceiling:?}, the value at any volatility, however high"
+        );
+        return Err(NoSolution { code: "above_maximum", bound: Some(ceiling), detail });
+    }
+    // A tree also needs enough volatility to keep its probabilities positive.
+    let least = match spec.model {
+        Model::Crr(tree) => {
+            1.1 * terms.carry.abs() * terms.years * terms.state / f64::from(tree.steps).sqrt()
+        }
+        _ => 0.0,
+    };
+    search(
+        &spec,
+        (strike, side),
+        price,
+        deviation.min(2.0 * terms.state).max(least) / terms.years.sqrt(),
+    )
+}
+
+/// While the state stays positive, a call is worth less than the state and a put less than its strike.
+fn ceiling(spec: &Spec, terms: &Terms, payoff: &Payoff) -> f64 {
+    let (now, at_expiry) = if payoff.sign > 0.0 {
+        (terms.state, terms.forward)
+    } else {
+        (payoff.strike, payoff.strike)
+    };
+    (terms.discount * at_expiry).max(if spec.exercise == Exercise::American { now } else { 0.0 })
 }
 
 /// Of the state: below it, a strike cannot be placed within the distribution in double precision.

@@ -1,5 +1,5 @@
 use pathint::model::{Exercise, Side};
-use pathint::pricing::{Model, Spec, Tree, prices, strip};
+use pathint::pricing::{Model, Spec, Tree, implied_vol, prices, strip};
 
 use crate::inputs::*;
 
@@ -94,4 +94,18 @@ fn refusals_say_what_to_use_instead() {
     let tree = refusal(Spec { model: Model::Crr(Tree::default()), ..drifting });
     assert_eq!((tree.code, tree.field.as_str()), ("negative_probability", "tree.steps"));
     assert!(tree.detail.contains("at least 651 steps"), "{tree}");
+}
+
+#[test]
+fn a_price_beyond_any_volatility_names_its_bound() {
+    for model in [Model::OneFactor, Model::Black, Model::Crr(Tree::default())] {
+        let spec = Spec { model, ..future(1.0, 0.0, 0.5, 0.04) };
+        for (side, price, most) in [(Side::Call, 1e6, SPOT), (Side::Put, 4.0, 4.0)] {
+            let reason = implied_vol(&spec, 4.0, side, price).unwrap_err();
+            assert_eq!(
+                (reason.code, reason.bound),
+                ("above_maximum", Some(most * (-0.02f64).exp()))
+            );
+        }
+    }
 }

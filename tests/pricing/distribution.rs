@@ -61,5 +61,6 @@ fn what_the_density_leaves_out_is_said() {
     let code = |spec: Spec| distribution(&spec).unwrap().warnings[0].code;
     assert_eq!(code(future(-1.0, 0.5, 2.0, 0.0)), "mass_near_zero");
     assert_eq!(code(Spec { model: Model::Black, ..future(1.0, 1.2, 1.0, 0.0) }), "heavy_tail");
+    assert_eq!(code(stochastic(future(1.0, 0.2, 1.0, 0.0), 0.0, 0.0)), "no_joint_density");
     assert_eq!(code(future(1.0, 0.2, 0.0, 0.0)), "point_mass");
 }
