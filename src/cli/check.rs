@@ -42,7 +42,9 @@ fn check_histories(config: &Config) -> anyhow::Result<()> {
         bar.wrap_iter(config.underlyings.keys()).map(|id| try_fit(config, id)).collect();
     drop(bar);
     let header = ["underlying", "moves", "through", "spot", "x", "warnings"];
-    output::table(&header, outcomes.iter().flatten().cloned())?;
+    if outcomes.iter().any(Result::is_ok) {
+        output::table(&header, outcomes.iter().flatten().cloned())?;
+    }
     let failures: Vec<_> = outcomes.iter().filter_map(|outcome| outcome.as_ref().err()).collect();
     failures.iter().for_each(|failure| output::note(&format!("error: {failure:#}")));
     ensure!(

@@ -54,6 +54,19 @@ impl Cluster {
         eventually("PostgreSQL to start", || self.try_sql("SELECT 1"));
     }
 
+    /// Restarts with a self-signed certificate, and returns the file of that.
+    pub fn restart_with_tls(&mut self) -> PathBuf {
+        let request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=test -keyout data/server.key -out data/server.crt \
+                       -addext basicConstraints=CA:FALSE -addext subjectAltName=IP:127.0.0.1";
+        assert!(
+            self.program("openssl").args(request.split(' ')).output().unwrap().status.success()
+        );
+        self.sql("ALTER SYSTEM SET ssl = on");
+        self.crash();
+        self.start();
+        self.folder.path().join("data/server.crt")
+    }
+
     /// Stops it as a crash would, without a checkpoint.
     pub fn crash(&mut self) {
         if let Some(mut server) = self.server.take() {
@@ -75,7 +88,10 @@ impl Cluster {
     /// From Debian's folder for the newest version, or else from the PATH.
     fn program(&self, name: &str) -> Command {
         let versions = std::fs::read_dir("/usr/lib/postgresql").into_iter().flatten().flatten();
-        let newest = versions.map(|version| version.path().join("bin").join(name)).max();
+        let newest = versions
+            .map(|version| version.path().join("bin").join(name))
+            .filter(|file| file.exists())
+            .max();
         let mut command = Command::new(newest.unwrap_or(PathBuf::from(name)));
         command.current_dir(self.folder.path());
         if geteuid().is_root() {

@@ -26,6 +26,17 @@ fn pair(folder: &Path, cluster: &Cluster) -> [Server; 2] {
     })
 }
 
+/// What a service that must not start says.
+fn refusal(folder: &Path, url: &str) -> String {
+    let output = pathint(folder)
+        .args(["--listen", "127.0.0.1:0"])
+        .env("PATHINT_STORE__URL", url)
+        .output()
+        .unwrap();
+    assert_eq!(output.status.code(), Some(1));
+    String::from_utf8(output.stderr).unwrap()
+}
+
 fn agreed_price(replicas: &[Server; 2], spot: f64) -> Value {
     eventually("the replicas to agree", || {
         let [first, second] = [0, 1].map(|index| replicas[index].post("/price", PRICE_A).json);
@@ -151,13 +162,22 @@ fn a_database_of_the_first_release_opens_and_a_newer_one_is_refused() {
     assert_holds_version_1(&replica(folder.path(), &cluster));
 
     cluster.sql("UPDATE pathint_schema SET version = 99");
-    let mut command = pathint(folder.path());
-    let output = command
-        .args(["--listen", "127.0.0.1:0"])
-        .env("PATHINT_STORE__URL", &cluster.url)
-        .output()
-        .unwrap();
-    assert!(!output.status.success());
-    assert_mentions(String::from_utf8_lossy(&output.stderr), &["version 99"]);
+    assert_mentions(refusal(folder.path(), &cluster.url), &["version 99"]);
     assert_eq!(cluster.sql("SELECT version FROM pathint_schema"), "99");
+}
+
+#[test]
+#[ignore = "needs PostgreSQL's initdb, postgres and psql, and openssl"]
+fn an_encrypted_connection_needs_a_trusted_certificate() {
+    let (mut cluster, folder) = (Cluster::new(), folder(UPLOAD_ONLY, &[]));
+    let url = format!("{}?sslmode=verify-full", cluster.url);
+    assert_mentions(refusal(folder.path(), &url), &["TLS"]);
+    let certificate = cluster.restart_with_tls();
+    assert_mentions(refusal(folder.path(), &url), &["certificate"]);
+
+    let trust = ("SSL_CERT_FILE", certificate.to_str().unwrap());
+    let server = Server::start(folder.path(), &[("PATHINT_STORE__URL", &url), trust]);
+    server.put(SPOT, json!({"spot": 101.5})).ok();
+    let query = "SELECT bool_and(ssl) FROM pg_stat_ssl JOIN pg_stat_activity USING (pid) WHERE application_name = 'pathint'";
+    assert_eq!(cluster.sql(query), "t");
 }
