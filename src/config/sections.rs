@@ -175,7 +175,7 @@ pub struct Compute {
     pub pricing_threads: usize,
     /// For each kind of fit and for calibrations; default half the cores.
     pub background_threads: usize,
-    /// The Unix niceness of the background threads.
+    /// The niceness of background threads. Unless it is 0, refits also run on spare time only.
     pub background_nice: i32,
     /// Keep off AVX-512 on a processor that has it.
     pub avx2_only: bool,

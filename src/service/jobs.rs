@@ -147,7 +147,9 @@ impl Task {
         now: Timestamp,
     ) -> Result<Fitted, String> {
         let (model, work, pools) = (self.model, Arc::clone(&self.work), &self.service.pools);
-        let pool = if model == FitModel::OneFactor { &pools.nightly } else { &pools.weekly };
+        let has_fit =
+            self.service.book().get(&self.id).is_ok_and(|found| found.job(model).fit.is_some());
+        let pool = &(if has_fit { &pools.refits } else { &pools.first_fits })[model as usize];
         let job = move |cancel: &Cancel| {
             fit_sources(sources, &config, model, now, |progress| {
                 work.job(model).report(progress);

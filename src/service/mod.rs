@@ -14,6 +14,7 @@ pub mod json;
 mod ledger;
 pub mod offline;
 mod pools;
+mod priority;
 mod records;
 pub mod resolve;
 mod scheduler;

@@ -11,18 +11,21 @@ use std::sync::{Arc, OnceLock};
 use tokio::sync::{Semaphore, oneshot};
 
 use super::Failure;
+use super::priority::Priority;
 use crate::config::Config;
 
 /// Below the async workers, which answer health checks and the light strips.
-const PRICING_NICE: i32 = 2;
+const PRICING: Priority = Priority::Nice(2);
 /// Puts the weekly fit and the indicator behind the nightly fit where they share a core.
 const SLOW_WORK_NICE: i32 = 3;
 
 pub struct Pools {
     pub pricing: Pool,
     pub calibration: Pool,
-    pub(super) nightly: Pool,
-    pub(super) weekly: Pool,
+    /// By model, for an underlying that has no fit yet: requests are failing until it has.
+    pub(super) first_fits: [Pool; 2],
+    /// By model.
+    pub(super) refits: [Pool; 2],
     /// Baselines, which follow a fit and must not delay the next.
     pub(super) reports: Pool,
     pub(super) indicator: Pool,
@@ -34,16 +37,19 @@ impl Pools {
     pub(super) fn new(config: &Config) -> Self {
         let (compute, limits) = (&config.compute, &config.limits);
         let (threads, nice) = (compute.background_threads, compute.background_nice);
+        let (low, lower) = (Priority::Nice(nice), Priority::Nice(nice + SLOW_WORK_NICE));
+        let spare = if nice == 0 { low } else { Priority::Idle };
         // The jobs bound their own number.
-        let unbounded = Semaphore::MAX_PERMITS / 2;
+        let jobs =
+            |name, size, priority| Pool::new(name, size, priority, Semaphore::MAX_PERMITS / 2);
         Self {
-            pricing: Pool::new("pricing", compute.pricing_threads, PRICING_NICE, limits.max_queued),
-            calibration: Pool::new("calibration", threads, nice, limits.max_queued_calibrations),
-            nightly: Pool::new("nightly", threads, nice, unbounded),
-            weekly: Pool::new("weekly", threads, nice + SLOW_WORK_NICE, unbounded),
-            reports: Pool::new("reports", 1, nice, unbounded),
-            indicator: Pool::new("indicator", 1, nice + SLOW_WORK_NICE, unbounded),
-            uploads: Pool::new("uploads", 1, PRICING_NICE, limits.max_queued),
+            pricing: Pool::new("pricing", compute.pricing_threads, PRICING, limits.max_queued),
+            calibration: Pool::new("calibration", threads, low, limits.max_queued_calibrations),
+            first_fits: [jobs("first-1f", threads, low), jobs("first-2f", threads, lower)],
+            refits: [jobs("nightly", threads, spare), jobs("weekly", threads, spare)],
+            reports: jobs("reports", 1, lower),
+            indicator: jobs("indicator", 1, lower),
+            uploads: Pool::new("uploads", 1, PRICING, limits.max_queued),
         }
     }
 }
@@ -75,15 +81,15 @@ impl Drop for CancelOnDrop {
 pub struct Pool {
     name: &'static str,
     size: usize,
-    nice: i32,
+    priority: Priority,
     places: Arc<Semaphore>,
     threads: OnceLock<Result<rayon::ThreadPool, Failure>>,
 }
 
 impl Pool {
-    fn new(name: &'static str, size: usize, nice: i32, queue: usize) -> Self {
+    fn new(name: &'static str, size: usize, priority: Priority, queue: usize) -> Self {
         let places = Arc::new(Semaphore::new(size + queue));
-        Self { name, size, nice, places, threads: OnceLock::new() }
+        Self { name, size, priority, places, threads: OnceLock::new() }
     }
 
     /// Runs `work`, or refuses at once if the queue is full. Dropping the future cancels it.
@@ -115,27 +121,17 @@ impl Pool {
     }
 
     fn threads(&self) -> Result<&rayon::ThreadPool, Failure> {
-        let Self { name, size, nice, .. } = *self;
+        let Self { name, size, priority, .. } = *self;
         let start = || {
             rayon::ThreadPoolBuilder::new()
                 .num_threads(size)
                 .thread_name(move |index| format!("{name}-{index}"))
-                .start_handler(move |_| lower_priority(nice))
+                .start_handler(move |_| priority.apply())
                 .build()
                 .map_err(|error| Failure::internal(format!("cannot start threads: {error}")))
         };
         self.threads.get_or_init(start).as_ref().map_err(Clone::clone)
     }
-}
-
-/// Only Linux keeps a niceness per thread; elsewhere the call would slow the whole process.
-fn lower_priority(nice: i32) {
-    #[cfg(target_os = "linux")]
-    if let Err(error) = rustix::process::nice(nice) {
-        tracing::warn!(%error, "cannot lower the priority of a background thread");
-    }
-    #[cfg(not(target_os = "linux"))]
-    let _ = nice;
 }
 
 #[cfg(test)]
@@ -147,7 +143,7 @@ mod tests {
 
     #[tokio::test]
     async fn a_full_pool_refuses_and_a_caller_that_leaves_frees_its_place() {
-        let pool = Arc::new(Pool::new("test", 1, 0, 0));
+        let pool = Arc::new(Pool::new("test", 1, PRICING, 0));
         let (started, has_started) = oneshot::channel();
         let (stopped, has_stopped) = mpsc::channel();
         let endless = move |cancel: &Cancel| {
@@ -173,7 +169,7 @@ mod tests {
 
     #[tokio::test]
     async fn a_panic_fails_one_call_and_spares_the_pool() {
-        let pool = Pool::new("test", 1, 0, 0);
+        let pool = Pool::new("test", 1, PRICING, 0);
         assert_eq!(
             pool.run(|_| panic!("on purpose")).await.map_err(|f| f.code),
             Err::<(), _>("internal_error")
