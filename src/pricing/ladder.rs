@@ -39,6 +39,6 @@ fn round_step(ideal: f64) -> (f64, i32) {
     let exponent = ideal.max(1e-20).log10().floor() as i32 - 2;
     let wanted = ideal / 10f64.powi(exponent);
     let miss = |digits: &f64| (digits / wanted).ln().abs();
-    let steps = [100.0, 125.0, 200.0, 250.0, 400.0, 500.0, 750.0, 1000.0];
+    let steps = [100.0, 125.0, 200.0, 250.0, 500.0, 1000.0];
     (steps.into_iter().min_by(|a, b| miss(a).total_cmp(&miss(b))).unwrap_or(100.0), exponent)
 }
