@@ -1,7 +1,7 @@
 //! Chooses the price column: the settlement, else the close, else the only series.
 
 use super::layout::{Layout, MOST_COLUMNS};
-use super::names::{Role, normalize_name, role};
+use super::names::{Role, names_a_price, normalize_name, role};
 use super::number::{is_missing, is_number};
 use super::report::{ReadError, Warning, excerpt, list};
 
@@ -73,7 +73,12 @@ fn candidates(layout: &Layout, roles: &[Role]) -> Vec<Candidate> {
 
 fn best(layout: &Layout, candidates: &[Candidate]) -> Result<Candidate, ReadError> {
     let top = candidates.iter().map(|candidate| candidate.role).min();
-    let tied: Vec<_> = candidates.iter().copied().filter(|c| Some(c.role) == top).collect();
+    let mut tied: Vec<_> = candidates.iter().copied().filter(|c| Some(c.role) == top).collect();
+    // One word, as in "Last Yield", is too little to outrank a column that is plainly a price.
+    let is_plain = |candidate: &Candidate| names_a_price(layout.heading_of(candidate.column));
+    if !tied.iter().any(is_plain) {
+        tied.extend(candidates.iter().copied().filter(is_plain));
+    }
     match tied[..] {
         [] => Err(ReadError::new("no_data", "no column beside the dates holds numbers")),
         [only] => Ok(only),

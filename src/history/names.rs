@@ -24,7 +24,7 @@ pub enum Role {
 const DATE: &str = "date dates datum fecha data dato tarih datetime tradedate tradingday businessday \
     timeperiod observationdate obsdate asof asofdate handelstag дата 日期 日付 年月日 交易日期 날짜 일자";
 const TIME: &str = "time timestamp day dt period zeit tag jour dia periode periodo unix epoch 时间";
-const CONTRACT: &str = "contract contracts contractmonth contractcode contractname expiry expirydate \
+const CONTRACT: &str = "contract contractmonth contractcode contractname expiry expirydate \
     expiration expirationdate maturity maturitydate delivery deliverymonth deliverydate kontrakt \
     contrat contrato contratto echeance vencimiento vencimento scadenza falligkeit verfall 限月 合约";
 const SYMBOL: &str = "symbol ticker futures future instrument code ric month";
@@ -39,13 +39,14 @@ const PRICE: &str = "price prices value obsvalue rate mid pxmid spot nav preis k
     valeur taux precio valor prezzo valore preco cotacao koers prijs cena fiyat цена курс 价格 価格";
 const ADJUSTED: &str = "adj adjusted adjclose adjustedclose bereinigt ajustado ajustada";
 const OTHER: &str = "open opening high low volume vol change chg pct percent return returns bid ask \
-    interest oi openint openinterest prev previous prior prevclose turnover trades qty quantity size \
+    interest oi openint openinterest pre prev previous prior yesterday prevclose contracts \
+    days time turnover trades qty quantity size \
     count flag flags status id index no nr row unnamed year dividend dividends splits ratio \
     eroffnung erster hoch tief volumen umsatz vortag ouverture ouv haut bas variation var veille \
     apertura abertura maximo minimo massimo anterior otwarcie najwyzszy najnizszy wolumen \
     始値 高値 安値 出来高 开盘 最高 最低 成交量";
 /// Words that also occur in the names of series, as in "high yield index".
-const ONLY_AS_WHOLE_NAME: &str = "index id no nr row year percent interest";
+const ONLY_AS_WHOLE_NAME: &str = "index id no nr row year percent interest contracts";
 
 /// English, German, French, Spanish, Italian, Portuguese and Dutch. Three letters or more of a
 /// name stand for it.
@@ -117,6 +118,12 @@ pub fn role(heading: &str) -> Role {
     let worded = || by_word[2..].iter().find(|(known, _)| has_word(known)).map(|found| found.1);
     let worded = || if is_dated { Some(Role::Time) } else { worded() };
     named.map(|found| found.1).or_else(worded).unwrap_or(Role::Unknown)
+}
+
+/// Whether the whole heading, and not just a word in it, names a price.
+pub fn names_a_price(heading: &str) -> bool {
+    let whole = normalize_name(heading.split(['(', '[']).next().unwrap_or_default());
+    [SETTLEMENT, CLOSE, LAST, PRICE].iter().any(|known| is_in(known, &whole))
 }
 
 /// The month, from 1, that `word` names or begins.

@@ -118,12 +118,19 @@ impl<'a> Scanner<'a, '_> {
         };
         let filled = |row: Row| row.cells().rposition(|cell| !cell.is_empty()).map_or(0, |i| i + 1);
         let named = self.layout.heading.map_or(filled(*first), filled).max(self.columns.date + 1);
-        let overflows = |row: &&Row| row.cells().skip(named).any(is_number);
+        // 1,234.50 before an empty last cell spills into that cell, and no further.
+        let has_split_price = |row: &Row| {
+            let (head, rest) = (row.get(self.columns.value), row.get(self.columns.value + 1));
+            let is_grouped = parse_number(&format!("{head},{rest}"), DecimalMark::Point).is_some();
+            let width = self.layout.heading.map_or(usize::MAX, |heading| heading.cells().len());
+            row.cells().len() > width && rest.contains('.') && is_grouped
+        };
+        let overflows = |row: &&Row| row.cells().skip(named).any(is_number) || has_split_price(row);
         if let Some(row) = rows.iter().find(overflows).filter(|_| b", ".contains(&separator)) {
             let detail = format!(
                 "the row has {} cells for {named} columns; put a number that holds {:?} in quotes, \
                  or separate the cells with semicolons",
-                filled(*row),
+                row.cells().len(),
                 char::from(separator)
             );
             return Err(ReadError::new("ragged_row", detail).at(row.line()));
@@ -174,9 +181,30 @@ impl<'a> Scanner<'a, '_> {
                 && neighbour.value != 0.0
                 && as_decimal().is_some_and(|value| value.abs() < print.value.abs())
         };
-        let mut pairs = prints.windows(2).flat_map(|p| [(&p[0], &p[1]), (&p[1], &p[0])]);
-        let stray = pairs.find(|(print, neighbour)| is_stray(print, neighbour));
-        stray.map_or(Ok(()), |(print, _)| Err(self.bad_number(print.row, mark)))
+        let pairs = || prints.windows(2).flat_map(|p| [(&p[0], &p[1]), (&p[1], &p[0])]);
+        if let Some((print, _)) = pairs().find(|(print, neighbour)| is_stray(print, neighbour)) {
+            return Err(self.bad_number(print.row, mark));
+        }
+        // The reverse: beside 998, the mark in 1.002 is for thousands.
+        let has_thousands = |(print, neighbour): &(&Print, &Print)| {
+            let grouped = parse_number(print.row.get(self.columns.value), other);
+            grouped.is_some_and(|value| {
+                value.abs() > 100.0 * print.value.abs()
+                    && (0.5..2.0).contains(&(value / neighbour.value))
+            })
+        };
+        let Some((print, neighbour)) =
+            pairs().find(has_thousands).filter(|_| self.options.decimal.is_none())
+        else {
+            return Ok(());
+        };
+        let cell = excerpt(print.row.get(self.columns.value));
+        let cause = format!(
+            "beside a price of {}, the mark in {cell} looks to be for thousands",
+            neighbour.value
+        );
+        let error = ReadError::new("ambiguous_decimal", cause).at(print.row.line());
+        Err(error.settled_by("decimal", "the decimal mark, point or comma"))
     }
 
     fn bad_number(&self, row: Row, mark: DecimalMark) -> ReadError {
@@ -198,9 +226,30 @@ impl<'a> Scanner<'a, '_> {
         };
         let is_filled = |&column: &usize| prints.iter().any(|p| !p.row.get(column).is_empty());
         let named = self.columns.contract.filter(is_filled);
+        let changes = |column: usize| -> Vec<usize> {
+            let changed =
+                prints.windows(2).filter(|pair| pair[0].row.get(column) != pair[1].row.get(column));
+            changed.map(|pair| pair[1].row.line()).collect()
+        };
         let Some(column) = named.or_else(|| self.columns.symbol.filter(holds_futures)) else {
+            let fault = "the symbol changes, but the prices were read as one series";
+            self.warnings.extend(
+                self.columns
+                    .symbol
+                    .and_then(|column| about_lines("several_symbols", &changes(column), fault)),
+            );
             return Ok(());
         };
+        // A day-ahead price has a new delivery every day, and is one series all the same.
+        let is_daily =
+            prints.len() >= 10 && prints.windows(2).all(|pair| pair[0].date != pair[1].date);
+        if is_daily && changes(column).len() + 1 == prints.len() {
+            let name = excerpt(&self.layout.name_of(column));
+            let detail =
+                format!("{name} is new on every row, so the prices were read as one series");
+            self.warnings.push(Warning::new("no_contracts", detail));
+            return Ok(());
+        }
         // Expiry dates are respelled as ISO dates, which sort and which match between files.
         let dated = |print: &Print<'a>| {
             let text = print.row.get(column);

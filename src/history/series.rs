@@ -1,9 +1,11 @@
 //! Dated prices, of one instrument or of several futures contracts a day.
 
+use std::collections::HashMap;
+
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
-use super::moves;
+use super::{contract, moves};
 
 /// One price, as quoted.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -21,8 +23,7 @@ impl Observation {
 }
 
 /// Finite observations, one for each date and contract, oldest first.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(from = "Vec<Observation>", into = "Vec<Observation>")]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Series(Vec<Observation>);
 
 impl Series {
@@ -44,13 +45,25 @@ impl Series {
         &self.0
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
-    }
-
-    /// Both series together. Where they have the same date and contract, `newer` wins.
-    pub fn merge(&self, newer: &Self) -> Self {
-        Self::new([&self.0[..], &newer.0[..]].concat())
+    /// This series with `newer` on top, which wins where both have a date and contract. A contract
+    /// keeps its first spelling, so that 202703 and CLH27 do not count as two.
+    pub fn merged(self, mut newer: Vec<Observation>) -> Self {
+        if newer.is_empty() {
+            return self;
+        }
+        let delivery = |o: &Observation| contract::delivery(o.contract.as_deref()?, o.date);
+        let mut spellings = HashMap::new();
+        for observation in self.0.iter().chain(&newer) {
+            if let Some(delivery) = delivery(observation) {
+                spellings.entry(delivery).or_insert_with(|| observation.contract.clone());
+            }
+        }
+        for observation in &mut newer {
+            if let Some(spelling) = delivery(observation).and_then(|key| spellings.get(&key)) {
+                observation.contract.clone_from(spelling);
+            }
+        }
+        Self::new([self.0, newer].concat())
     }
 
     /// The spot: the last price of the contract that a fit at `position` follows.
@@ -64,12 +77,6 @@ impl Series {
         let last = days.next()?;
         let moved = days.next().and_then(|before| moves::follow(&before, &last, position));
         moved.or_else(|| moves::follow(&last, &last, position)).map(|(_, end)| end)
-    }
-}
-
-impl From<Vec<Observation>> for Series {
-    fn from(observations: Vec<Observation>) -> Self {
-        Self::new(observations)
     }
 }
 

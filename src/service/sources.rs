@@ -46,7 +46,7 @@ impl Sources {
 
     /// The series, and the reader's warnings. Where both have a date and contract, the upload wins.
     pub fn read(self, own: &UnderlyingConfig) -> Result<(Series, Vec<Warning>), String> {
-        let (mut observations, warnings) = match &own.history {
+        let (configured, warnings) = match &own.history {
             None if self.uploaded.is_empty() => {
                 return Err(
                     "there is no history: upload one, or set history in the configuration".into()
@@ -55,15 +55,16 @@ impl Sources {
             None => Default::default(),
             Some(source) => read_configured(self.configured, source, own)?,
         };
+        let mut uploaded = Vec::with_capacity(self.uploaded.len());
         for Row { date, contract, value } in self.uploaded {
             let date = date.parse().map_err(|_| format!("the store holds a bad date: {date:?}"))?;
-            observations.push(Observation {
+            uploaded.push(Observation {
                 date,
                 contract: Some(contract).filter(|name| !name.is_empty()),
                 value,
             });
         }
-        Ok((Series::new(observations), warnings))
+        Ok((Series::new(configured).merged(uploaded), warnings))
     }
 }
 

@@ -44,7 +44,8 @@ fn weekends_and_gaps_are_no_moves() {
 
 #[test]
 fn a_merge_prefers_the_newer_price() {
-    let merged = series("2024-01-08,1\n2024-01-09,2").merge(&series("2024-01-09,5\n2024-01-10,6"));
+    let merged =
+        series("2024-01-08,1\n2024-01-09,2").merged(series("2024-01-09,5\n2024-01-10,6").into());
     assert_eq!(merged, series("2024-01-08,1\n2024-01-09,5\n2024-01-10,6"));
 }
 

@@ -286,3 +286,53 @@ fn contracts_are_read_from_their_column() {
         "bad_contract"
     );
 }
+
+#[test]
+fn a_word_in_a_heading_does_not_outrank_a_plain_price() {
+    let file = |heading: &str| format!("Date,{heading}\n2024-01-12,5.5,7\n2024-01-15,5.6,8\n");
+    for heading in [
+        "Close,Pre Settle",
+        "Last,Yesterday Close",
+        "Price,Days to Settlement",
+        "Price,Close Time",
+        "Settle,Contracts",
+    ] {
+        assert_eq!(listing(&plain(&file(heading))), "2024-01-12 5.5, 2024-01-15 5.6", "{heading}");
+    }
+    assert_eq!(refusal(&file("Price,Last Yield")).code, "ambiguous_column");
+}
+
+#[test]
+fn thousands_marks_are_not_taken_for_the_end_of_a_price() {
+    let dotted = "Date\tClose\n2024-01-12\t998\n2024-01-15\t1.002\n";
+    assert_eq!(refusal(dotted).code, "ambiguous_decimal");
+    let settled =
+        read_with(dotted, ReadOptions { decimal: Some(DecimalMark::Comma), ..Default::default() });
+    assert_eq!(listing(&settled), "2024-01-12 998, 2024-01-15 1002");
+    assert_eq!(
+        refusal("Date,Close,Volume\n2024-01-12,1,234.50,\n2024-01-15,1,236.25,\n").code,
+        "ragged_row"
+    );
+}
+
+#[test]
+fn names_beside_the_prices_that_are_no_contracts_are_pointed_out() {
+    let joined = plain("Date,Symbol,Close\n2024-01-12,AAA,5.5\n2024-01-15,BBB,80.5\n");
+    assert_eq!(codes(&joined), ["several_symbols"]);
+
+    let rows = (1..=12).map(|month| format!("2024-{month:02}-13,2024-{month:02}-14,5.5\n"));
+    let day_ahead = plain(&format!("Trade Date,Delivery Date,Price\n{}", rows.collect::<String>()));
+    assert!(codes(&day_ahead).contains(&"no_contracts"));
+    assert!(day_ahead.series.observations().iter().all(|o| o.contract.is_none()));
+}
+
+#[test]
+fn a_merge_knows_a_contract_under_another_spelling() {
+    let mut reading = plain("date,contract,price\n2026-11-20,202703,1.5\n2026-11-20,202706,2.5\n");
+    let upload = plain("date,contract,price\n2026-11-20,CLM27,2.75\n2026-11-20,CLU27,3.5\n");
+    reading.series = reading.series.merged(upload.series.into());
+    assert_eq!(
+        listing(&reading),
+        "2026-11-20 202703 1.5, 2026-11-20 202706 2.75, 2026-11-20 CLU27 3.5"
+    );
+}
