@@ -1,6 +1,7 @@
 //! The HTTP interface: routes, their OpenAPI description, errors, tokens and limits.
 
 pub mod auth;
+mod dashboard;
 pub mod extract;
 mod middleware;
 mod operator;

@@ -15,7 +15,7 @@ use utoipa_swagger_ui::SwaggerUi;
 
 use super::operator::{self, fits, history, probes, underlyings};
 use super::valuation::{calibrations, portfolio, strips};
-use super::{middleware, spec};
+use super::{dashboard, middleware, spec};
 use crate::service::{Failure, FailureKind, Service};
 
 fn api() -> OpenApiRouter<Arc<Service>> {
@@ -55,6 +55,7 @@ pub fn router(service: &Arc<Service>) -> Router {
             Failure::internal("the request stopped on a fault: see the log").into_response()
         }));
     Router::from(api())
+        .merge(dashboard::routes())
         .merge(SwaggerUi::new("/docs").url("/openapi.json", openapi()).config(browser))
         .fallback(unknown_route)
         .method_not_allowed_fallback(wrong_method)

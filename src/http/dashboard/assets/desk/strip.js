@@ -1,0 +1,118 @@
+// The strip as an option chain: calls on the left, puts on the right.
+
+import * as api from "../lib/api.js";
+import { button } from "../lib/controls.js";
+import { columnHead, h, panel, scroller } from "../lib/dom.js";
+import { aligned, exact } from "../lib/format.js";
+import { reason } from "../lib/region.js";
+import { MEASURES, impliedVols, measuresOf } from "./measures.js";
+
+/** @typedef {import("./view.js").Priced} Priced */
+
+/** @type {Record<string, number>} Significant digits of a column's largest number, if not 3. */
+const DIGITS = { price: 5, delta: 5, gamma: 4 };
+
+export function stripPanel() {
+  const table = h("table", { class: "chain" });
+  const box = scroller("Calls and puts by strike", table);
+  const remark = h("small", { role: "status" });
+  /** @type {Priced | undefined} */
+  let shown;
+
+  async function save() {
+    if (!shown) return;
+    const { replay } = shown;
+    try {
+      const href = URL.createObjectURL(await api.priceCsv(replay));
+      const name = [replay.underlying, replay.expiry, replay.model, replay.exercise].join("-");
+      h("a", { href, download: `${name}.csv` }).click();
+      URL.revokeObjectURL(href);
+    } catch (error) {
+      remark.dataset.tone = "failed";
+      remark.textContent = `No download: ${reason(error)}`;
+    }
+  }
+
+  /** @param {Priced} priced */
+  function show(priced) {
+    const { request, answer } = priced;
+    const isNew =
+      shown?.request.underlying !== request.underlying || shown?.request.expiry !== request.expiry;
+    shown = priced;
+    table.replaceChildren(...chain(priced));
+    remark.dataset.tone = "plain";
+    remark.textContent = `Shaded: in the money.${answer.exercise === "american" ? " Underlined: exercise now." : ""}`;
+    const money = table.querySelector(".nearest");
+    if (isNew && money instanceof HTMLElement) {
+      box.scrollTop = money.offsetTop - box.clientHeight / 2;
+      box.scrollLeft = (box.scrollWidth - box.clientWidth) / 2;
+    }
+  }
+  return { element: panel("Strip", box, remark, button("Download CSV", save)), show };
+}
+
+/** @param {Priced} priced */
+function chain({ answer, vol }) {
+  const { strikes: rows, spot } = answer;
+  const columns = columnsOf(answer, vol.key === "normal_vol" ? "normal_vega" : "vega");
+  const strikeText = exact(rows.map((row) => row.strike));
+  const vols = impliedVols(answer, vol);
+  const volText = aligned(vols, 4);
+  const distance = Math.min(...rows.map((row) => Math.abs(row.strike - spot)));
+  const nearest = rows.find((row) => Math.abs(row.strike - spot) === distance);
+
+  /** @type {(option: Schema["OptionGreeks"], isInMoney: boolean) => HTMLElement[]} */
+  const cells = (option, isInMoney) =>
+    columns.map(({ measure, text }) => {
+      const cell = h("td", {}, text(option[measure]));
+      cell.classList.toggle("in-money", isInMoney);
+      cell.classList.toggle("price", measure === "price");
+      cell.classList.toggle("exercise", measure === "price" && option.exercise_now === true);
+      return cell;
+    });
+  const body = rows.map((row, index) =>
+    h(
+      "tr",
+      { class: row === nearest && "nearest" },
+      ...cells(row.call, row.strike < spot).reverse(),
+      h("th", { scope: "row" }, strikeText(row.strike)),
+      h("td", { class: "vol" }, volText(vols[index])),
+      ...cells(row.put, row.strike > spot),
+    ),
+  );
+  const heads = () => columns.map(({ name, unit }) => columnHead(name, unit));
+  const group = (/** @type {string} */ name) =>
+    h("th", { colspan: columns.length, scope: "colgroup" }, name);
+  const head = h(
+    "thead",
+    {},
+    h("tr", { class: "groups" }, group("Calls"), h("td", { colspan: 2 }), group("Puts")),
+    h(
+      "tr",
+      {},
+      ...heads().reverse(),
+      columnHead("Strike"),
+      columnHead("Vol", vol.key === "black_vol" ? "Black, %" : vol.unit),
+      ...heads(),
+    ),
+  );
+  return [head, h("tbody", {}, ...body)];
+}
+
+/**
+ * The columns of one side, from the strike outwards. The chart and the CSV have the rest.
+ * @param {Schema["PriceAnswer"]} answer
+ * @param {"vega" | "normal_vega"} vega the one that goes with the volatility shown
+ */
+function columnsOf(answer, vega) {
+  const wanted = ["price", "delta", "gamma", vega, "theta", "rho", "early_exercise_premium"];
+  const measures = measuresOf(answer).filter((measure) => wanted.includes(measure));
+  return measures.map((measure) => {
+    // A premium is part of a price, so it has the price's decimals.
+    const sized = measure === "early_exercise_premium" ? "price" : measure;
+    const values = answer.strikes.flatMap(({ call, put }) => [call[sized], put[sized]]);
+    const text = aligned(measure === "delta" ? [1] : values, DIGITS[sized] ?? 3);
+    const { name, [answer.units]: unit } = MEASURES[measure];
+    return { measure, text, unit, name: measure === "normal_vega" ? "N. vega" : name };
+  });
+}

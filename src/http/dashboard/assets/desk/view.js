@@ -1,0 +1,81 @@
+// Desk: one strip, with its smile, its Greeks and its density.
+
+import * as api from "../lib/api.js";
+import { h, note, setChildren } from "../lib/dom.js";
+import { Region, noFit, noUnderlying } from "../lib/region.js";
+import { densityPanel } from "./density.js";
+import { greeksPanel } from "./greeks.js";
+import { deskForm } from "./form.js";
+import { smilePanel } from "./smile.js";
+import { stripPanel } from "./strip.js";
+import { summarize } from "./summary.js";
+
+/**
+ * @typedef {object} Priced
+ * @property {Schema["Underlying"]} underlying
+ * @property {Schema["PriceRequest"]} request as picked
+ * @property {Schema["PriceRequest"]} replay gives the answer's numbers whatever has moved since
+ * @property {Schema["PriceAnswer"]} answer
+ * @property {Schema["SavedCalibration"][]} calibrations
+ * @property {import("../lib/format.js").VolUnit} vol
+ */
+
+/** @returns {View} */
+export function deskView() {
+  const form = deskForm();
+  const summary = h("dl", { class: "facts" });
+  const warnings = h("ul", { class: "notes" });
+  const [strip, ...charts] = [stripPanel(), smilePanel(), greeksPanel(), densityPanel()];
+  const side = h("div", { class: "side" }, ...charts.map((chart) => chart.element));
+  const region = new Region(summary, warnings, h("div", { class: "board" }, strip.element, side));
+
+  /** @type {View["update"]} */
+  function update(book, choice) {
+    const picked = form.update(book, choice);
+    if (!picked) return region.fail(noUnderlying(book));
+    const { underlying, request, vol } = picked;
+    const jobs = book.status.underlyings[underlying.id];
+    const job = request.model === "two_factor" ? jobs.two_factor : jobs.one_factor;
+    // The service's valuation time moves by the minute.
+    const inputs = [picked, job.state, job.error, Math.floor(Date.now() / 60_000)];
+    region.load(inputs, async (signal) => {
+      const { calibrations } = await api.calibrations(underlying.id, signal);
+      form.offerSaved(underlying, calibrations);
+      if (!job.fit && !calibrations.length) {
+        throw noFit(
+          `${job === jobs.two_factor ? "two" : "one"}-factor fit of ${underlying.id}`,
+          job,
+        );
+      }
+      const answer = await api.price(request, signal);
+      const priced = {
+        underlying,
+        request,
+        replay: replay(request, answer),
+        answer,
+        calibrations,
+        vol,
+      };
+      form.showDefaults(answer);
+      setChildren(summary, summarize(priced));
+      setChildren(
+        warnings,
+        answer.warnings.map(({ detail }) => note(detail)),
+      );
+      // The table can scroll to the money only once it is laid out.
+      region.ready();
+      for (const part of [strip, ...charts]) part.show(priced);
+    });
+  }
+
+  const element = h("div", { class: "stack desk" }, form.element, region.element);
+  return { name: "desk", title: "Desk", element, update };
+}
+
+/**
+ * @param {Schema["PriceRequest"]} request
+ * @param {Schema["PriceAnswer"]} answer
+ */
+function replay(request, { as_of, spot, rate, model, exercise, params, vol }) {
+  return { ...request, as_of, spot, rate, model, exercise, params, vol };
+}

@@ -1,0 +1,33 @@
+// What the user has picked lives in the address, as in #desk?underlying=EURUSD&expiry=3M, so that
+// a link, a reload and the back button all work.
+
+export function viewName() {
+  return location.hash.slice(1).split("?")[0];
+}
+
+export function choice() {
+  return new URLSearchParams(location.hash.split("?")[1]);
+}
+
+/**
+ * @param {string} view
+ * @param {Record<string, string | null>} changes to the current choice; null forgets a key
+ */
+export function link(view, changes = {}) {
+  const query = choice();
+  for (const [key, value] of Object.entries(changes)) {
+    if (value) query.set(key, value);
+    else query.delete(key);
+  }
+  return query.size ? `#${view}?${query}` : `#${view}`;
+}
+
+/** @param {Record<string, string | null>} changes */
+export function choose(changes) {
+  location.hash = link(viewName(), changes);
+}
+
+/** @param {() => void} listener */
+export function onNavigate(listener) {
+  addEventListener("hashchange", listener);
+}

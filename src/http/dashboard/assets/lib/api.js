@@ -1,0 +1,87 @@
+// The service's public routes. Paths are relative, so the page also works under a proxy's prefix.
+
+const TOKEN_KEY = "pathint-token";
+
+/** A refusal by the service, or with status 0 a failure to reach it. */
+export class ApiError extends Error {
+  /**
+   * @param {number} status
+   * @param {string} code
+   * @param {string} detail
+   */
+  constructor(status, code, detail) {
+    super(detail);
+    this.status = status;
+    this.code = code;
+  }
+
+  /** Whether the same request may succeed later. */
+  get isPassing() {
+    return [0, 401, 403].includes(this.status) || this.status > 500;
+  }
+}
+
+export function savedToken() {
+  return sessionStorage.getItem(TOKEN_KEY) ?? "";
+}
+
+/** @param {string} token empty to forget it */
+export function saveToken(token) {
+  sessionStorage.setItem(TOKEN_KEY, token);
+}
+
+/**
+ * @param {string} path
+ * @param {object | null} body null for a GET
+ * @param {AbortSignal} [signal]
+ */
+async function send(path, body, signal) {
+  const headers = new Headers(savedToken() ? { Authorization: `Bearer ${savedToken()}` } : {});
+  if (body) headers.set("Content-Type", "application/json");
+  const request = body ? { method: "POST", body: JSON.stringify(body) } : {};
+  const response = await fetch(path, { ...request, headers, signal }).catch(() => {
+    throw new ApiError(0, "unreachable", "The service cannot be reached.");
+  });
+  if (response.ok) return response;
+  // A proxy's error page is no problem document.
+  const problem = await response.json().catch(() => null);
+  const detail = problem?.detail ?? `The service answered with status ${response.status}.`;
+  throw new ApiError(response.status, problem?.code ?? "unreadable", detail);
+}
+
+/** @type {(...request: Parameters<typeof send>) => Promise<any>} */
+const json = async (...request) => (await send(...request)).json();
+
+/** @param {string} part */
+const ofUnderlying = (part) => (/** @type {string} */ id, /** @type {AbortSignal} */ signal) =>
+  json(`underlyings/${encodeURIComponent(id)}/${part}`, null, signal);
+
+/** @type {(signal: AbortSignal) => Promise<Schema["UnderlyingList"]>} */
+export const underlyings = (signal) => json("underlyings", null, signal);
+
+/** @type {(signal: AbortSignal) => Promise<Schema["FitStatus"]>} */
+export const fitStatus = (signal) => json("fit/status", null, signal);
+
+/** @type {(request: Schema["RefitRequest"]) => Promise<Schema["RefitAnswer"]>} */
+export const refit = (request) => json("fit", request);
+
+/** @type {(id: string, signal: AbortSignal) => Promise<Schema["SavedCalibrations"]>} */
+export const calibrations = ofUnderlying("calibrations");
+
+/** @type {(id: string, signal: AbortSignal) => Promise<Schema["IndicatorReport"]>} */
+export const indicator = ofUnderlying("indicator");
+
+/** @type {(id: string, signal: AbortSignal) => Promise<Schema["Baseline"]>} */
+export const baseline = ofUnderlying("baseline");
+
+/** @type {(request: Schema["PriceRequest"], signal: AbortSignal) => Promise<Schema["PriceAnswer"]>} */
+export const price = (request, signal) => json("price", request, signal);
+
+/** @type {(request: Schema["PriceRequest"]) => Promise<Blob>} */
+export const priceCsv = async (request) => (await send("price?format=csv", request)).blob();
+
+/** @type {(request: Schema["PriceRequest"], signal: AbortSignal) => Promise<Schema["DistributionAnswer"]>} */
+export const distribution = (request, signal) => json("distribution", request, signal);
+
+/** @type {(request: Schema["ImpliedVolRequest"], signal: AbortSignal) => Promise<Schema["ImpliedVolAnswer"]>} */
+export const impliedVol = (request, signal) => json("implied-vol", request, signal);

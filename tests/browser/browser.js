@@ -1,0 +1,115 @@
+// Pages in headless Chromium that fail their test on a console error or an outside request.
+
+import assert from "node:assert/strict";
+import { existsSync } from "node:fs";
+import { delimiter, join } from "node:path";
+import { chromium } from "playwright-core";
+import { DEADLINE_MS } from "./service.js";
+
+/** @typedef {import("playwright-core").Page} Page */
+
+export function launch() {
+  const onPath = (process.env.PATH ?? "")
+    .split(delimiter)
+    .map((folder) => join(folder, "chromium"));
+  const executablePath = process.env.CHROMIUM ?? onPath.find(existsSync);
+  assert.ok(executablePath, "install chromium, or set CHROMIUM to its path");
+  const quiet = ["gpu", "quic", "background-networking", "component-update", "sync"];
+  return chromium.launch({ executablePath, args: quiet.map((name) => `--disable-${name}`) });
+}
+
+/**
+ * @param {import("playwright-core").Browser} browser
+ * @param {string} address
+ * @param {(page: Page) => Promise<void>} use
+ * @param {RegExp} [provoked] Chromium logs each refused request: those that the test asks for
+ */
+export async function visit(browser, address, use, provoked) {
+  const page = await browser.newPage({
+    viewport: { width: 1440, height: 900 },
+    colorScheme: "light",
+  });
+  page.setDefaultTimeout(DEADLINE_MS);
+  const faults = /** @type {string[]} */ ([]);
+  const { origin } = new URL(address);
+  page.on("pageerror", (error) => faults.push(`${error.stack}`));
+  page.on("console", (message) => {
+    if (message.type() === "error" && !provoked?.test(message.text())) {
+      faults.push(`${message.text()} at ${message.location().url}`);
+    }
+  });
+  await page.route(
+    (url) => url.origin !== origin,
+    (route) => {
+      faults.push(`an outside request for ${route.request().url()}`);
+      return route.abort();
+    },
+  );
+  try {
+    await page.goto(address);
+    await use(page);
+  } finally {
+    await page.close();
+    assert.deepEqual(faults, []);
+  }
+}
+
+/** @type {(page: Page, name: string) => import("playwright-core").Locator} */
+export const panel = (page, name) => page.getByRole("region", { name });
+
+/**
+ * Waits for visible text.
+ * @param {Page | import("playwright-core").Locator} scope
+ * @param {string | RegExp} text
+ */
+export function sees(scope, text) {
+  return scope.getByText(text).filter({ visible: true }).first().waitFor();
+}
+
+/**
+ * Waits until nothing is loading.
+ * @param {Page} page
+ */
+export function settled(page) {
+  return page.locator("[aria-busy]").first().waitFor({ state: "detached" });
+}
+
+/**
+ * Steps a chart's cursor by keyboard to the right end, and gives the legend at each stop.
+ * @param {import("playwright-core").Locator} scope
+ * @returns {Promise<Record<string, number>[]>} NaN where a line has no value
+ */
+export async function readChart(scope) {
+  const chart = scope.getByRole("figure");
+  await chart.locator("canvas").waitFor();
+  return chart.evaluate((element) => {
+    const press = (/** @type {string} */ key) =>
+      element.dispatchEvent(new KeyboardEvent("keydown", { key }));
+    const legend = () =>
+      Object.fromEntries(
+        [...element.querySelectorAll("tr")].map(({ cells }) => [
+          cells[0].textContent,
+          Number(cells[1].textContent),
+        ]),
+      );
+    const stops = new Map();
+    for (let step = 0; step < 500; step += 1) press("ArrowLeft");
+    for (let step = 0; step < 500; step += 1) {
+      stops.set(element.querySelector("td")?.textContent, legend());
+      press("ArrowRight");
+    }
+    return [...stops.values()];
+  });
+}
+
+/**
+ * @param {number | undefined} found
+ * @param {number} expected
+ * @param {number} tolerance
+ */
+export function assertNear(found, expected, tolerance) {
+  assert.ok(
+    Math.abs(Number(found) - expected) <= tolerance,
+    `${found} is not ${expected} ± ${tolerance}`,
+  );
+}
