@@ -46,7 +46,7 @@ export function indicatorPanel() {
       const gaps = points.filter((point) => point.error);
       setChildren(notes, [
         note(
-          `Windows of ${window} moves, ${step} apart. The band is one standard error either side of the likeliest x; the priced x also weighs the prior. x = 1 is Black, x = 0 Bachelier.`,
+          `Windows of ${window} moves, ${step} apart. The band is one standard error either side of the likeliest x; the priced x also weighs the prior. One factor's band assumes a constant σ, and is too narrow where σ moves.`,
           "plain",
         ),
         ...(gaps.length
