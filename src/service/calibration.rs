@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::resolve::{Calendar, Horizon};
-use super::wire::{FitReference, FitSource, FittedQuote, ModelName, ModelParams};
+use super::wire::{FitReference, FitSource, FittedQuote, ModelName, ModelParams, Notice};
 use super::{Failure, Service, Underlying};
 use crate::fit::FitVol;
 use crate::model::{Exercise, Quote};
@@ -44,6 +44,9 @@ pub struct Calibration {
     pub data_through: Date,
     #[schema(value_type = String, format = DateTime)]
     pub fitted_at: Timestamp,
+    /// As in the answer that saved it.
+    #[serde(default)]
+    pub warnings: Vec<Notice>,
     pub quotes: Vec<FittedQuote>,
 }
 

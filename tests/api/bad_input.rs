@@ -48,6 +48,7 @@ async fn a_bad_value_is_refused_by_name() {
         (json!({"vol": {"sigma": 0.2, "atm_black": 0.21}}), "conflicting_fields", "vol.atm_black"),
         (json!({"dividend_yield": 0.02}), "conflicting_fields", "dividend_yield"),
         (json!({"params": {"vol_of_vol": 0.5}}), "conflicting_fields", "params.vol_of_vol"),
+        (json!({"model": "bachelier", "spot": -5}), "state_not_positive", "vol.local_black"),
         (json!({"spot": 0}), "state_not_positive", "spot"),
         (json!({"quote": "rate_future", "spot": 100.2}), "state_not_positive", "spot"),
         (json!({"model": "black", "spot": -1}), "state_not_positive", "spot"),
@@ -82,6 +83,11 @@ async fn other_refusals_have_their_own_status() {
 async fn doubtful_and_unused_inputs_are_priced_with_a_warning() {
     let app = TestApp::empty().await;
     for (changes, code) in [
+        (json!({"model": "black", "vol": {"sigma": 20}}), "vol_looks_like_percentage"),
+        (
+            json!({"model": "bachelier", "quote": "rate_future", "spot": 96, "vol": {"atm_normal": 90}}),
+            "vol_looks_like_percentage",
+        ),
         (json!({"rate": 0.75}), "rate_looks_like_percentage"),
         (json!({"model": "black", "vol": {"local_black": 8}}), "vol_looks_like_percentage"),
         (json!({"model": "black", "params": {"x": 0.5}}), "unused_input"),

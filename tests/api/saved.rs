@@ -70,6 +70,14 @@ async fn a_saved_calibration_sets_the_default_model_and_keeps_its_fixed_paramete
 }
 
 #[tokio::test]
+async fn a_doubtful_calibration_warns_in_every_price() {
+    let app = desk().await;
+    let lone = with(&request("6M", 0.4), json!({"quotes": [{"strike": 80, "black_vol": 0.4}]}));
+    app.post("/calibrate", lone).await.ok();
+    assert!(codes(&oil(&app.restart().await, json!({})).await).contains(&"too_few_quotes"));
+}
+
+#[tokio::test]
 async fn old_quotes_go_stale_visibly() {
     let app = desk().await;
     let old = with(&request("6M", 0.4), json!({"as_of": "2020-01-06T12:00:00Z"}));

@@ -77,6 +77,8 @@ async fn a_doubtful_table_is_refused_with_its_line() {
     let app = desk().await;
     for (row, code) in [
         ("OIL,3M,80,call,many", "bad_row"),
+        ("OIL,3M,95%,call,1", "bad_row"),
+        ("OIL,3M,80,call,1.000", "ambiguous_decimal"),
         ("OIL,3M,80,swap,1", "bad_row"),
         ("OIL,3M,80,5,call,1", "bad_row"),
         ("OIL,3M,80,call,\"1,250\"", "ambiguous_decimal"),
@@ -87,6 +89,26 @@ async fn a_doubtful_table_is_refused_with_its_line() {
         assert_eq!(reply.problem().1, code, "{row}");
         assert!(reply.text.contains("line 2"), "{}", reply.text);
     }
+}
+
+#[tokio::test]
+async fn a_table_never_loses_a_sale_a_thousand_or_a_position() {
+    let app = desk().await;
+    for (table, code) in [
+        (
+            "underlying;side;quantity\nOIL;future;1.000\nOIL;future;-2.500\nOIL;future;250",
+            "ambiguous_decimal",
+        ),
+        ("underlying,side,quantity,Action\nOIL,future,1,BUY\nOIL,future,1,SELL", "bad_row"),
+        ("L/S,underlying,side,quantity\nShort,OIL,future,1", "bad_row"),
+    ] {
+        assert_eq!(app.post("/greeks", table).await.problem().1, code, "{table}");
+    }
+    let reply = app
+        .post("/greeks?format=csv&table=totals", "underlying,side,quantity\nSUM,future,10")
+        .await;
+    let row = &csv_rows(&reply.text)[0];
+    assert_eq!([&row["underlying"], &row["delta"], &row["complete"]], ["SUM", "", "false"]);
 }
 
 #[tokio::test]
@@ -136,9 +158,12 @@ fn quotes_are_read_from_long_and_from_wide_tables() {
         (screen.price, screen.ask, screen.black_vol, screen.weight),
         (None, Some(0.3), Some(0.25), Some(2.0))
     );
-    for doubtful in
-        ["strike,price\n95,0.2", "strike,normal_vol\n95,0.9%", "Bid,Ask,Strike,Bid,Ask\n1,2,95,3,4"]
-    {
+    for doubtful in [
+        "strike,price\n95,0.2",
+        "expiry,strike,black_vol\n3M,95,0.2\n6M,96,0.2",
+        "strike,normal_vol\n95,0.9%",
+        "Bid,Ask,Strike,Bid,Ask\n1,2,95,3,4",
+    ] {
         assert_eq!(read(doubtful).unwrap_err().code, "bad_row", "{doubtful}");
     }
 }

@@ -80,6 +80,18 @@ async fn an_old_history_and_a_missing_rate_show_in_prices() {
 }
 
 #[tokio::test]
+async fn a_doubt_about_the_history_shows_in_prices() {
+    let history = crate::support::history_csv(400, 1, 50.0);
+    let weekly = history.lines().step_by(5).collect::<Vec<_>>().join("\n");
+    let app = TestApp::with_config(
+        "[underlyings.OIL]\nhistory = 'weekly.csv'",
+        &[("weekly.csv", &weekly)],
+    )
+    .await;
+    assert!(codes(&oil(&app, json!({})).await).contains(&"spacing"));
+}
+
+#[tokio::test]
 async fn the_board_holds_the_answers_of_price_and_names_what_it_skips() {
     let (app, as_of) = (desk().await, this_minute());
     let board = app.get(&format!("/greeks?strikes=80,1.1&units=desk&as_of={as_of}")).await.ok();

@@ -4,11 +4,6 @@ use super::FreeParameter;
 use crate::model::{VolProcess, X_RANGE};
 use crate::pricing::{Model, Spec};
 
-/// The two-factor engine's accuracy is stated up to this `vol_of_vol`·√T and this correlation.
-const MOST_VOL_SPREAD: f64 = 3.0;
-const MOST_CORRELATION: f64 = 0.95;
-/// Of `vol_drift`·T, either way.
-const MOST_VOL_DRIFT: f64 = 2.0;
 /// The volatility stays within this factor of the one at the money.
 const VOL_FACTOR: f64 = 30.0;
 
@@ -124,8 +119,10 @@ impl Space {
                 scale: Scale::Logarithmic,
             },
             FreeParameter::X => linear(*X_RANGE.start(), *X_RANGE.end()),
-            FreeParameter::VolOfVol => linear(0.0, MOST_VOL_SPREAD / years.sqrt()),
-            FreeParameter::Correlation => linear(-MOST_CORRELATION, MOST_CORRELATION),
+            FreeParameter::VolOfVol => linear(0.0, VolProcess::WIDEST_NOISE / years.sqrt()),
+            FreeParameter::Correlation => {
+                linear(-VolProcess::STRONGEST_CORRELATION, VolProcess::STRONGEST_CORRELATION)
+            }
             FreeParameter::SInf => {
                 let floor =
                     if self.free.contains(&FreeParameter::S0) { 0.0 } else { shape.s0 * gap };
@@ -137,7 +134,9 @@ impl Space {
                 around((state / far).min(shape.s0).min(high / gap), high)
             }
             FreeParameter::Y => linear(*X_RANGE.start(), 1.0),
-            FreeParameter::VolDrift => linear(-MOST_VOL_DRIFT / years, MOST_VOL_DRIFT / years),
+            FreeParameter::VolDrift => {
+                linear(-VolProcess::LARGEST_DRIFT / years, VolProcess::LARGEST_DRIFT / years)
+            }
         }
     }
 }

@@ -128,7 +128,7 @@ impl Table {
         }
     }
 
-    pub(super) fn separator(&self) -> Option<u8> {
+    pub fn separator(&self) -> Option<u8> {
         match self.source {
             Source::Text { separator, .. } => Some(separator),
             Source::Sheet(_) => None,

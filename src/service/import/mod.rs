@@ -26,6 +26,9 @@ pub fn is_json(bytes: &[u8]) -> bool {
 }
 
 const STRIKE: &[&str] = &["strike", "strikeprice", "strikes", "exerciseprice", "k"];
+const EXPIRY: &[&str] =
+    &["expiry", "expirydate", "expiration", "expirationdate", "maturity", "tenor"];
+const FUTURE: &[&str] = &["future", "futures", "fut", "f"];
 const SIDE: &[&str] =
     &["side", "optiontype", "putcall", "callput", "right", "cp", "pc", "type", "instrument"];
 
@@ -79,26 +82,55 @@ impl<'a> Records<'a> {
         self.column(names)?.ok_or_else(missing)
     }
 
-    /// The one decimal mark of these columns.
-    fn decimal_mark(&self, columns: &[usize], spelling: Spelling) -> Result<DecimalMark, Failure> {
-        let cells = || {
-            self.rows.iter().flat_map(|row| columns.iter().map(|&column| (*row, row.get(column))))
+    /// The one decimal mark of these columns. Unless some cell shows it, 1.250 is taken at face
+    /// value only in a file with commas, and never in the column of `counts`.
+    fn decimal_mark(
+        &self,
+        columns: &[usize],
+        counts: Option<usize>,
+        spelling: Spelling,
+    ) -> Result<DecimalMark, Failure> {
+        if let Some(given) = spelling.decimal {
+            return Ok(given);
+        }
+        let cells =
+            || self.rows.iter().flat_map(|&row| columns.iter().map(move |&column| (row, column)));
+        let readings = |(row, column): (Row, usize)| {
+            [DecimalMark::Point, DecimalMark::Comma].map(|mark| parse_number(row.get(column), mark))
         };
-        spelling.decimal.or_else(|| self.table.decimal_mark(cells().map(|cell| cell.1))).ok_or_else(
-            || {
-                let (row, cell) =
-                    cells().find(|cell| cell.1.contains(',')).unwrap_or((self.header, ""));
-                let detail = format!(
-                    "line {}: {cell:?} can be read two ways: set decimal to point or comma",
-                    row.line()
-                );
-                Failure::invalid("ambiguous_decimal", "decimal", detail)
-            },
-        )
+        let is_shown =
+            cells().map(readings).any(|[point, comma]| point.is_some() != comma.is_some());
+        let likely = self.table.decimal_mark(cells().map(|(row, column)| row.get(column)));
+        let is_trusted = |column| match self.table.separator() {
+            Some(separator) => is_shown || (separator == b',' && Some(column) != counts),
+            None => true,
+        };
+        let doubtful = cells().find(|&cell| {
+            matches!(readings(cell), [Some(a), Some(b)] if a != b)
+                && !(likely.is_some() && is_trusted(cell.1))
+        });
+        let Some((row, column)) = doubtful else { return Ok(likely.unwrap_or(DecimalMark::Point)) };
+        let (line, cell) = (row.line(), row.get(column));
+        let detail =
+            format!("line {line}: {cell:?} can be read two ways: set decimal to point or comma");
+        Err(Failure::invalid("ambiguous_decimal", "decimal", detail))
     }
 
     /// `None` if there is no such column, or the cell is empty.
     fn number(
+        &self,
+        row: Row,
+        column: Option<usize>,
+        mark: DecimalMark,
+    ) -> Result<Option<f64>, Failure> {
+        if column.is_some_and(|column| is_percentage(row.get(column))) {
+            return Err(bad_row(row, "only a Black volatility may have a percent sign"));
+        }
+        self.fraction(row, column, mark)
+    }
+
+    /// A number that may be written as a percentage.
+    fn fraction(
         &self,
         row: Row,
         column: Option<usize>,
@@ -109,8 +141,17 @@ impl<'a> Records<'a> {
         };
         let (name, cell) = (self.header.get(column), row.get(column));
         let refusal = || bad_row(row, &format!("{name} must be a number, got {:?}", excerpt(cell)));
-        parse_number(cell, mark).map(Some).ok_or_else(refusal)
+        let number = parse_number(cell, mark).ok_or_else(refusal)?;
+        Ok(Some(if is_percentage(cell) { number / 100.0 } else { number }))
     }
+}
+
+fn is_percentage(cell: &str) -> bool {
+    cell.contains(['%', '％'])
+}
+
+fn is_any(cell: &str, words: &[&str]) -> bool {
+    words.iter().any(|word| cell.eq_ignore_ascii_case(word))
 }
 
 fn filled(row: Row<'_>) -> impl Iterator<Item = &str> {
@@ -120,18 +161,15 @@ fn filled(row: Row<'_>) -> impl Iterator<Item = &str> {
 /// A footnote, or a row of totals.
 fn is_note(row: Row) -> bool {
     let first = filled(row).next().unwrap_or_default();
-    let is_total = ["total", "totals", "sum", "grand total"]
-        .iter()
-        .any(|word| first.eq_ignore_ascii_case(word));
-    let has_no_side = || !row.cells().any(|cell| side(cell).is_some());
+    let is_total = is_any(first, &["total", "totals", "sum", "grand total"]);
+    let has_no_side = || !row.cells().any(|cell| side(cell).is_some() || is_any(cell, FUTURE));
     let is_text = || first.contains(char::is_alphabetic) && filled(row).count() == 1;
     (is_total && has_no_side()) || is_text()
 }
 
 fn side(cell: &str) -> Option<Side> {
-    let is_any = |words: [&str; 3]| words.iter().any(|word| cell.eq_ignore_ascii_case(word));
-    let call = is_any(["call", "calls", "c"]).then_some(Side::Call);
-    call.or_else(|| is_any(["put", "puts", "p"]).then_some(Side::Put))
+    let call = is_any(cell, &["call", "calls", "c"]).then_some(Side::Call);
+    call.or_else(|| is_any(cell, &["put", "puts", "p"]).then_some(Side::Put))
 }
 
 fn excerpt(cell: &str) -> String {

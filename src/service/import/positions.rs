@@ -2,35 +2,32 @@
 
 use jiff::Timestamp;
 
-use super::{Records, SIDE, STRIKE, Spelling, bad_row, excerpt, side, unreadable};
+use super::{
+    EXPIRY, FUTURE, Records, SIDE, STRIKE, Spelling, bad_row, excerpt, is_any, side, unreadable,
+};
 use crate::history::{Row, Table, read_dates};
 use crate::model::{Exercise, Side};
 use crate::service::Failure;
 use crate::service::wire::{Instrument, Position};
 
 const UNDERLYING: &[&str] = &["underlying", "underlier", "symbol", "ticker", "product"];
-const EXPIRY: &[&str] =
-    &["expiry", "expirydate", "expiration", "expirationdate", "maturity", "tenor"];
 const QUANTITY: &[&str] = &["quantity", "qty", "lots", "contracts", "position", "size"];
 const ID: &[&str] = &["id", "tradeid", "positionid"];
-/// A column that would carry the sign of the quantity.
-const DIRECTION: &[&str] = &["buysell", "longshort", "direction", "bs"];
+/// What a column that carries the sign of the quantity says of a sale.
+const SALE: &[&str] =
+    &["sell", "sold", "sale", "short", "s", "sld", "write", "written", "verkauf", "vente"];
 
 pub fn positions(bytes: &[u8], spelling: Spelling) -> Result<Vec<Position>, Failure> {
     let table = Table::read(bytes, None).map_err(unreadable)?;
     let records = Records::new(&table, UNDERLYING)?;
-    if records.column(DIRECTION)?.is_some() {
-        return Err(bad_row(
-            records.header,
-            "write a sale as a negative quantity, not in a column of its own",
-        ));
-    }
     let [underlying, sides, quantity] =
         [UNDERLYING, SIDE, QUANTITY].map(|names| records.required(names));
     let (underlying, sides, quantity) = (underlying?, sides?, quantity?);
     let (strike, id) = (records.column(STRIKE)?, records.column(ID)?);
     let style = records.column(&["exercise", "style", "exercisestyle"])?;
-    let mark = records.decimal_mark(&[quantity, strike.unwrap_or(quantity)], spelling)?;
+    let mark =
+        records.decimal_mark(&[quantity, strike.unwrap_or(quantity)], Some(quantity), spelling)?;
+    refuse_sales_in_words(&records, &[underlying, id.unwrap_or(underlying)])?;
     let position = |(&row, expiry): (&Row, _)| {
         let held = records.number(row, Some(quantity), mark)?;
         Ok(Position {
@@ -44,6 +41,24 @@ pub fn positions(bytes: &[u8], spelling: Spelling) -> Result<Vec<Position>, Fail
         })
     };
     records.rows.iter().zip(expiries(&records, spelling)?).map(position).collect()
+}
+
+/// Any column but those of `names` is searched, as a sale priced as a purchase would look right.
+fn refuse_sales_in_words(records: &Records, names: &[usize]) -> Result<(), Failure> {
+    for &row in &records.rows {
+        let says_sale = |(column, cell): &(usize, &str)| {
+            !names.contains(column)
+                && cell.split([' ', '_']).next().is_some_and(|word| is_any(word, SALE))
+        };
+        if let Some((_, cell)) = row.cells().enumerate().find(says_sale) {
+            let cause = format!(
+                "{:?} marks a sale: write it as a negative quantity, and drop that column",
+                excerpt(cell)
+            );
+            return Err(bad_row(row, &cause));
+        }
+    }
+    Ok(())
 }
 
 fn text(row: Row<'_>, column: Option<usize>) -> Option<&str> {
@@ -64,12 +79,10 @@ fn expiries(records: &Records, spelling: Spelling) -> Result<Vec<Option<String>>
 }
 
 fn instrument(row: Row, cell: &str) -> Result<Instrument, Failure> {
-    let is_future =
-        || ["future", "futures", "fut", "f"].iter().any(|word| cell.eq_ignore_ascii_case(word));
     match side(cell) {
         Some(Side::Call) => Ok(Instrument::Call),
         Some(Side::Put) => Ok(Instrument::Put),
-        None if is_future() => Ok(Instrument::Future),
+        None if is_any(cell, FUTURE) => Ok(Instrument::Future),
         None => Err(bad_row(
             row,
             &format!("the side must be call, put or future, got {:?}", excerpt(cell)),

@@ -1,6 +1,6 @@
 //! Quotes: one a row with its side, or calls and puts side by side as on a screen.
 
-use super::{Records, SIDE, STRIKE, Spelling, bad_row, excerpt, side, unreadable};
+use super::{EXPIRY, Records, SIDE, STRIKE, Spelling, bad_row, excerpt, side, unreadable};
 use crate::history::{DecimalMark, Row, Table};
 use crate::model::Side;
 use crate::service::Failure;
@@ -66,18 +66,13 @@ impl Columns {
         row: Row,
         mark: DecimalMark,
     ) -> Result<Option<OptionQuote>, Failure> {
-        let is_percentage = |column: usize| row.get(column).contains('%');
-        if self.all().any(|column| is_percentage(column) && Some(column) != self.black_vol) {
-            return Err(bad_row(row, "only a Black volatility may have a percent sign"));
-        }
         let number = |column| records.number(row, column, mark);
-        let scale = if self.black_vol.is_some_and(is_percentage) { 100.0 } else { 1.0 };
         let values = OptionQuote {
             price: number(self.price)?,
             bid: number(self.bid)?,
             ask: number(self.ask)?,
             normal_vol: number(self.normal_vol)?,
-            black_vol: number(self.black_vol)?.map(|vol| vol / scale),
+            black_vol: records.fraction(row, self.black_vol, mark)?,
             ..OptionQuote::default()
         };
         Ok((values != OptionQuote::default()).then_some(values))
@@ -92,7 +87,8 @@ pub fn quotes(bytes: &[u8], spelling: Spelling) -> Result<Vec<OptionQuote>, Fail
     let (sides, layouts) = (records.column(SIDE)?, layouts(&records)?);
     let numeric: Vec<usize> =
         layouts.iter().flat_map(Columns::all).chain([strike]).chain(weight).collect();
-    let mark = records.decimal_mark(&numeric, spelling)?;
+    let mark = records.decimal_mark(&numeric, None, spelling)?;
+    require_one_chain(&records)?;
     let mut quotes = Vec::new();
     for (&row, columns) in
         records.rows.iter().flat_map(|row| layouts.iter().map(move |own| (row, own)))
@@ -118,6 +114,22 @@ pub fn quotes(bytes: &[u8], spelling: Spelling) -> Result<Vec<OptionQuote>, Fail
         });
     }
     Ok(quotes)
+}
+
+fn require_one_chain(records: &Records) -> Result<(), Failure> {
+    for names in [EXPIRY, &["underlying"]] {
+        let Some(column) = records.column(names)? else { continue };
+        let mut named = records.rows.iter().filter(|row| !row.get(column).is_empty());
+        let first = named.next().map_or("", |row| row.get(column));
+        if let Some(&row) = named.find(|row| !row.get(column).eq_ignore_ascii_case(first)) {
+            let (name, cell) = (names[0], excerpt(row.get(column)));
+            return Err(bad_row(
+                row,
+                &format!("{cell:?} is a second {name}: calibrate one at a time"),
+            ));
+        }
+    }
+    Ok(())
 }
 
 fn layouts(records: &Records) -> Result<Vec<Columns>, Failure> {

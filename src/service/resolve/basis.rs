@@ -12,6 +12,19 @@ use crate::service::wire::{
 };
 use crate::service::{Failure, Underlying};
 
+/// The warnings of a fit or a calibration that put its prices in doubt.
+const TELLING: [&str; 9] = [
+    "spacing",
+    "large_move",
+    "hardly_moves",
+    "high_vol_of_vol",
+    "too_few_quotes",
+    "deadline",
+    "below_intrinsic",
+    "rate_looks_like_percentage",
+    "vol_looks_like_percentage",
+];
+
 pub(super) struct Basis {
     pub params: ModelParams,
     pub reference: FitReference,
@@ -39,6 +52,9 @@ impl Basis {
                 let stale = saved.stale_reason(underlying, now.max(horizon.as_of));
                 let basis = Self::from_quotes(saved, name, stale.is_some());
                 warnings.extend(stale.map(|reason| Notice::new("stale_fit", reason)));
+                warnings.extend(
+                    saved.warnings.iter().filter_map(|own| inherited(&own.code, &own.detail)),
+                );
                 return Ok((name, Some(basis)));
             }
             let detail = format!(
@@ -51,9 +67,11 @@ impl Basis {
         let two_factor = name == ModelName::TwoFactor && purpose != Purpose::Calibrate;
         let model = if two_factor { FitModel::TwoFactor } else { FitModel::OneFactor };
         match Self::from_history(underlying, model, now) {
+            Ok((basis, _)) if purpose == Purpose::Calibrate => Ok((name, Some(basis))),
             Ok((basis, stale)) => {
-                let stale = stale.filter(|_| purpose != Purpose::Calibrate);
                 warnings.extend(stale.map(|reason| Notice::new("stale_fit", reason)));
+                let own = &underlying.fit(model)?.warnings;
+                warnings.extend(own.iter().filter_map(|own| inherited(&own.code, &own.detail)));
                 Ok((name, Some(basis)))
             }
             Err(_) if stands_alone(request, name, purpose) => Ok((name, None)),
@@ -111,6 +129,10 @@ impl Basis {
             if state > 0.0 { self.sigma * shape.at(state) } else { self.local_normal };
         Volatility { local_normal: Some(local_normal), ..Volatility::default() }
     }
+}
+
+fn inherited(code: &str, detail: &str) -> Option<Notice> {
+    TELLING.contains(&code).then(|| Notice::new(code, format!("in the fit: {detail}")))
 }
 
 /// Whether the request gives everything that a fit would estimate.

@@ -1,7 +1,7 @@
 //! The market and the model of a request, with what it leaves out filled in.
 
-use super::Purpose;
 use super::basis::Basis;
+use super::{Purpose, vol};
 use crate::model::{Asset, Cutoffs, Invalid, Market, Shape, VolProcess, require_between};
 use crate::pricing::{Model, Spec, Tree};
 use crate::service::wire::{ModelName, ModelParams, Notice, PriceRequest, TreeOptions};
@@ -9,8 +9,6 @@ use crate::service::{Failure, Underlying};
 
 /// A rate this far from zero was more likely meant as a percentage.
 const DOUBTFUL_RATE: f64 = 0.25;
-/// Likewise a Black volatility.
-pub const DOUBTFUL_BLACK_VOL: f64 = 4.0;
 
 impl ModelParams {
     /// The parameters that the spec's model uses.
@@ -169,14 +167,10 @@ pub(super) fn doubts(
         if spec.market.asset == Asset::Stock { "dividend_yield" } else { "foreign_rate" };
     for (field, rate) in [("rate", spec.market.rate), (yield_name, spec.market.yield_rate)] {
         if rate.abs() >= DOUBTFUL_RATE {
-            doubts.push(percentage("rate_looks_like_percentage", field, rate));
+            doubts.push(percentage(field, rate));
         }
     }
-    let vol = request.vol.unwrap_or_default();
-    for (field, vol) in [("vol.local_black", vol.local_black), ("vol.atm_black", vol.atm_black)] {
-        let doubtful = vol.filter(|&vol| vol >= DOUBTFUL_BLACK_VOL);
-        doubts.extend(doubtful.map(|vol| percentage("vol_looks_like_percentage", field, vol)));
-    }
+    doubts.extend(request.vol.and_then(|given| vol::doubt(&given, spec)));
     Ok(doubts)
 }
 
@@ -195,12 +189,12 @@ pub(super) fn unset_rates(
     })
 }
 
-fn percentage(code: &str, field: &str, value: f64) -> Notice {
+fn percentage(field: &str, value: f64) -> Notice {
     let detail = format!(
         "{field} {value:?} was taken as {:.0}%; if it is a percentage, divide it by 100",
         100.0 * value
     );
-    Notice::new(code, detail)
+    Notice::new("rate_looks_like_percentage", detail)
 }
 
 /// One body may be sent under each model in turn, but a model that was never named is a mistake.

@@ -10,8 +10,8 @@ mod vol;
 
 use jiff::Timestamp;
 
-pub use inputs::DOUBTFUL_BLACK_VOL;
 pub use time::{Calendar, DAYS_PER_YEAR, Horizon, is_date};
+pub use vol::DOUBTFUL_BLACK_VOL;
 
 use self::basis::Basis;
 use super::wire::{Context, ModelName, ModelParams, PriceRequest, TreeOptions};

@@ -1,13 +1,16 @@
 //! The five ways to give a volatility, brought to the one that the pricer takes.
 
-use crate::model::{Invalid, require_between};
-use crate::pricing::{self, AtmVol, Spec};
-use crate::service::wire::Volatility;
+use crate::model::{Invalid, Quote, require_between};
+use crate::pricing::{self, AtmVol, Model, Spec};
+use crate::service::wire::{Notice, Volatility};
 
 /// How far two forms may differ, relatively: a local form rounded to six digits still agrees.
 const LOCAL_AGREEMENT: f64 = 1e-5;
 /// An at-the-money form is known only to the accuracy of a price.
 const ATM_AGREEMENT: f64 = 5e-4;
+
+/// A Black volatility this high was more likely meant as a percentage.
+pub const DOUBTFUL_BLACK_VOL: f64 = 4.0;
 
 #[derive(Clone, Copy)]
 enum Form {
@@ -38,11 +41,15 @@ impl Form {
     }
 
     fn to_local_normal(self, value: f64, spec: &Spec) -> Result<f64, Invalid> {
+        let state = spec.market.state();
         match self {
-            Self::LocalNormal => Ok(value),
-            Self::LocalBlack => {
-                spec.market.require_positive_state().map(|()| value * spec.market.state())
+            Self::LocalBlack | Self::AtmBlack if state <= 0.0 => {
+                let detail =
+                    format!("{} needs a state above zero: give local_normal", self.field());
+                Err(Invalid::new("state_not_positive", self.field(), detail))
             }
+            Self::LocalNormal => Ok(value),
+            Self::LocalBlack => Ok(value * state),
             Self::Sigma => Ok(value / Spec { local_normal: 1.0, ..*spec }.sigma()),
             Self::AtmNormal => pricing::solve_atm(spec, AtmVol::Normal(value)),
             Self::AtmBlack => pricing::solve_atm(spec, AtmVol::Black(value)),
@@ -72,6 +79,31 @@ pub(super) fn validate(vol: &Volatility) -> Result<(), Invalid> {
 pub(super) fn missing() -> Invalid {
     let detail = "give vol, with one of sigma, local_normal, local_black, atm_normal and atm_black";
     Invalid::new("missing_field", "vol", detail)
+}
+
+/// Warns of a volatility in percent or in basis points, whichever form it came in.
+pub(super) fn doubt(vol: &Volatility, spec: &Spec) -> Option<Notice> {
+    let ((form, value), state) = (forms(vol).next()?, spec.market.state());
+    let is_black = matches!(form, Form::LocalBlack | Form::AtmBlack);
+    let normal = match form {
+        Form::AtmNormal => value,
+        Form::AtmBlack => value * state,
+        _ => form.to_local_normal(value, spec).ok()?,
+    };
+    // A rate near zero, or a spread, may well move by many times its level.
+    let is_plausible = match spec.market.quote {
+        Quote::RateFuture => normal < DOUBTFUL_BLACK_VOL,
+        Quote::Price => spec.model == Model::Bachelier,
+    };
+    let is_high = normal >= DOUBTFUL_BLACK_VOL * state.abs();
+    (is_high && (is_black || !is_plausible)).then(|| {
+        let detail = format!(
+            "{} {value:?} moves the state {state:?} by {normal:.4} a year; if it is in percent or \
+             in basis points, divide it by 100",
+            form.field()
+        );
+        Notice::new("vol_looks_like_percentage", detail)
+    })
 }
 
 /// The spec at the given volatility. An at-the-money form costs several prices.

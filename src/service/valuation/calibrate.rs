@@ -258,6 +258,7 @@ fn record(
         as_of,
         data_through: Calendar::of(underlying).day_of(as_of),
         fitted_at: now,
+        warnings: answer.context.warnings.clone(),
         quotes: answer.quotes.clone(),
     })
 }

@@ -108,12 +108,14 @@ impl<'a> Group<'a> {
             return Ok(Priced { greeks, pnl, warnings: Vec::new() });
         };
         let (strikes, rows) = distinct_strikes(&positions);
-        let (mut strip, mut warnings) = (Vec::new(), Vec::new());
+        let (mut strip, mut warnings) = (Vec::new(), Vec::<Warning>::new());
         for pass in strikes.chunks(STRIKES_PER_PASS) {
             allowance.check()?;
             let found = pricing::strip(spec, pass)?;
             strip.extend(found.rows);
-            warnings = found.warnings;
+            let is_new = |warning: &Warning| !warnings.contains(warning);
+            let new: Vec<Warning> = found.warnings.into_iter().filter(is_new).collect();
+            warnings.extend(new);
         }
         let places = || positions.iter().zip(&rows);
         let greeks: Vec<Greeks> =

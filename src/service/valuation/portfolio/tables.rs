@@ -1,5 +1,7 @@
 //! A portfolio answer as CSV.
 
+use std::collections::BTreeSet;
+
 use serde::Deserialize;
 use utoipa::ToSchema;
 
@@ -86,6 +88,20 @@ fn totals(sheet: &mut Sheet, answer: &PortfolioAnswer, codes: &str, by_expiry: b
             );
         }
     }
+    for id in without_total(answer) {
+        exposure(sheet.text(id).texts(by_expiry.then_some("")), None)
+            .texts([flag(false), codes])
+            .end_row();
+    }
+}
+
+/// The underlyings of which no position was priced. Each gets a row without numbers.
+fn without_total(answer: &PortfolioAnswer) -> BTreeSet<&str> {
+    let unpriced = answer.positions.iter().filter_map(|result| match result {
+        PositionResult::Unpriced(unpriced) => Some(&*unpriced.holding.underlying),
+        PositionResult::Priced(_) => None,
+    });
+    unpriced.filter(|id| !answer.totals.contains_key(*id)).collect()
 }
 
 fn scenarios(sheet: &mut Sheet, answer: &PortfolioAnswer, codes: &str) {
@@ -99,5 +115,8 @@ fn scenarios(sheet: &mut Sheet, answer: &PortfolioAnswer, codes: &str) {
                 .texts([flag(complete), codes])
                 .end_row();
         }
+    }
+    for id in without_total(answer).into_iter().filter(|_| !answer.scenarios.is_empty()) {
+        sheet.texts(["", id, "", flag(false), codes]).end_row();
     }
 }
