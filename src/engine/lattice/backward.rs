@@ -60,14 +60,25 @@ impl Fold<'_> {
         payoff: Vec<Tile>,
         reward: impl Fn(f64) -> Reward,
     ) -> Vec<Tile> {
-        let (mut first, mut values) = (payoff.clone(), payoff);
+        let (mut first, mut values) = (Vec::new(), payoff);
         for slice in (0..self.lattice.slices.len()).rev() {
             let rewards = &self.rewards(slice, &reward);
-            self.fold_slice(
-                &Stage { slice, row: 0, kernels, rewards },
-                (0.0, &mut first),
-                &mut values,
-            );
+            if let ([sweep], [kernels]) = (self.sweeps, kernels) {
+                vectorized!(fold_in_place(
+                    *sweep,
+                    kernels.links(slice, 0),
+                    self.offsets,
+                    rewards,
+                    &mut values
+                ));
+            } else {
+                first.resize(values.len(), Tile::default());
+                self.fold_slice(
+                    &Stage { slice, row: 0, kernels, rewards },
+                    (0.0, &mut first),
+                    &mut values,
+                );
+            }
         }
         values
     }
@@ -185,6 +196,67 @@ fn gather<S: Simd>(
         sweep_out(simd, own.1.iter_mut().zip(other.1).zip(links).rev(), weights);
         sweep_back(simd, own.1.iter_mut().zip(offsets).zip(links), reward);
     }
+}
+
+/// A whole slice in one array, which then stays in the nearest cache: the common case, and the quickest.
+#[simd]
+fn fold_in_place<S: Simd>(
+    simd: S,
+    sweep: Sweep,
+    links: &[Link<f64>],
+    offsets: &[f64],
+    rewards: &[Reward; 2],
+    values: &mut [Tile],
+) {
+    macro_rules! sweeps {
+        ($($out:ident)?; $($back:ident)?) => {{
+            gather_behind(simd, values.iter_mut().zip(links)$(.$out())?, |link| link.own);
+            turn_back(simd, values.iter_mut().zip(offsets).zip(links)$(.$back())?, &rewards[0]);
+            gather_behind(simd, values.iter_mut().zip(links)$(.$out())?, |_| 1.0);
+            sweep_back(simd, values.iter_mut().zip(offsets).zip(links)$(.$back())?, &rewards[1]);
+        }};
+    }
+    match sweep {
+        Sweep::Up => sweeps!(; rev),
+        Sweep::Down => sweeps!(rev;),
+    }
+}
+
+#[inline(always)]
+fn gather_behind<'a, S: Simd>(
+    simd: S,
+    nodes: impl Iterator<Item = (&'a mut Tile, &'a Link<f64>)>,
+    weight: impl Fn(&Link<f64>) -> f64,
+) {
+    let mut carried = [f64x8::splat(simd, 0.0); ABREAST];
+    for (cells, link) in nodes {
+        for k in 0..ABREAST {
+            carried[k] = carried[k].mul_add(link.behind, cells[k].load(simd) * weight(link));
+            cells[k].store(carried[k]);
+        }
+    }
+}
+
+/// The first G's sweep back. It leaves `own`·(αV + βGV), recovering `own`·V from the sweep out.
+#[inline(always)]
+fn turn_back<'a, S: Simd>(
+    simd: S,
+    nodes: impl Iterator<Item = ((&'a mut Tile, &'a f64), &'a Link<f64>)>,
+    reward: &Reward,
+) {
+    let mut carried = [f64x8::splat(simd, 0.0); ABREAST];
+    let mut waiting = (&mut Tile::default(), carried, 0.0);
+    for ((cells, &offset), link) in nodes {
+        for k in 0..ABREAST {
+            let swept = cells[k].load(simd);
+            waiting.0[k].store(swept.mul_add(waiting.2, waiting.1[k]));
+            let stopped = reward.slope[k].load(simd).mul_add(offset, reward.base[k].load(simd));
+            carried[k] = carried[k].mul_add(link.ahead, swept).max(stopped);
+            waiting.1[k] = carried[k].mul_add(BETA * link.own, swept * ALPHA);
+        }
+        (waiting.0, waiting.2) = (cells, -ALPHA * link.behind);
+    }
+    waiting.0.iter_mut().zip(waiting.1).for_each(|(cell, value)| cell.store(value));
 }
 
 #[inline(always)]
