@@ -102,6 +102,7 @@ impl PowerLaw {
 
     /// The density alone gives every derivative: a pure power is symmetric in its two ends, and
     /// scaling the start and the level together only rescales the spread.
+    #[inline]
     pub fn tail(&self, offset: f64) -> Tail {
         let Power { exponent, spread } = self.power;
         let position = offset.ln_1p();

@@ -76,6 +76,7 @@ impl Law {
     }
 
     /// At the level X = 1 + `offset`.
+    #[inline]
     pub fn tail(&self, offset: f64) -> Tail {
         let tail = match &self.form {
             Form::Power(law) => law.tail(offset),

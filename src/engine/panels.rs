@@ -49,22 +49,28 @@ struct Piece {
     from_end: [f64; 2],
 }
 
-fn horner(terms: &[f64; LANES], t: f64) -> f64 {
-    terms.iter().rev().fold(0.0, |sum, term| sum * t + term)
+/// By Estrin's scheme, whose chain of dependent operations is short.
+#[inline(always)]
+fn polynomial(c: &[f64; LANES], t: f64) -> f64 {
+    let (square, pair) = (t * t, |k: usize| c[k] + c[k + 1] * t);
+    pair(0) + pair(2) * square + (pair(4) + pair(6) * square) * (square * square)
 }
 
 impl Piece {
-    fn through(samples: &Lanes, half_width: f64) -> Self {
+    #[inline(always)]
+    fn fit(&mut self, samples: &Lanes, half_width: f64) {
         let mut terms = [0.0; LANES];
         for (sample, row) in samples.0.iter().zip(&CARDINAL) {
             terms.iter_mut().zip(row).for_each(|(term, weight)| *term += sample * weight);
         }
-        let integral = std::array::from_fn(|k| terms[k] * half_width * (1.0 / (k + 1) as f64));
-        Self { terms, integral, from_end: [0.0; 2] }
+        self.terms = terms;
+        for (power, (integral, term)) in self.integral.iter_mut().zip(terms).enumerate() {
+            *integral = term * half_width * (1.0 / (power + 1) as f64);
+        }
     }
 
     fn integral_to(&self, t: f64) -> f64 {
-        horner(&self.integral, t) * t
+        polynomial(&self.integral, t) * t
     }
 }
 
@@ -78,11 +84,14 @@ pub(super) struct Panels {
 
 impl Panels {
     /// From both functions' values at each panel's Gauss points.
+    #[inline(always)]
     pub fn new(edges: Vec<f64>, samples: &[[Lanes; 2]]) -> Self {
-        let fit = |(pair, ends): (&[Lanes; 2], &[f64])| {
-            pair.each_ref().map(|values| Piece::through(values, 0.5 * (ends[1] - ends[0])))
-        };
-        let mut pieces: Vec<[Piece; 2]> = samples.iter().zip(edges.windows(2)).map(fit).collect();
+        let mut pieces = vec![[Piece::default(); 2]; samples.len()];
+        for ((pair, samples), ends) in pieces.iter_mut().zip(samples).zip(edges.windows(2)) {
+            for (piece, samples) in pair.iter_mut().zip(samples) {
+                piece.fit(samples, 0.5 * (ends[1] - ends[0]));
+            }
+        }
         // Each tail is summed from its own end, where the terms are small.
         for (end, entry) in [(0, -1.0), (1, 1.0)] {
             let mut sums = [0.0; 2];
@@ -98,6 +107,7 @@ impl Panels {
     }
 
     /// The value, slope and density at X = 1 + `offset` = e^`position`.
+    #[inline]
     pub fn tail(&self, offset: f64, position: f64) -> Tail {
         let above = self.edges.partition_point(|&edge| edge <= position);
         let Some(pair) = above.checked_sub(1).and_then(|index| self.pieces.get(index)) else {
@@ -106,9 +116,9 @@ impl Panels {
         let (low, high) = (self.edges[above - 1], self.edges[above]);
         let t = (2.0 * position - low - high) / (high - low);
         let end = usize::from(offset >= 0.0);
-        let [slope, moment] =
-            pair.each_ref().map(|piece| piece.from_end[end] + piece.integral_to(t));
-        let density = horner(&pair[0].terms, t) / (1.0 + offset);
+        let from_end = |piece: &Piece| piece.from_end[end] + piece.integral_to(t);
+        let (slope, moment) = (from_end(&pair[0]), from_end(&pair[1]));
+        let density = polynomial(&pair[0].terms, t) / (1.0 + offset);
         Tail { value: offset * slope - moment, slope, density, ..Tail::default() }
     }
 }

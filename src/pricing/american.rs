@@ -75,6 +75,11 @@ fn rate_step(problem: &Stopping, terms: &Terms) -> f64 {
     (share * terms.rate.abs()).max(SMALLEST_RATE_STEP).min(room / terms.years)
 }
 
+/// On a future with one factor only σ²T and rT matter, so theta and rho give vega.
+fn vega_follows(problem: &Stopping, terms: &Terms) -> bool {
+    problem.dynamics.vol.is_none() && terms.carry_by_rate == 0.0
+}
+
 fn nudges(problem: &Stopping, terms: &Terms) -> Vec<Nudge> {
     let Stopping { dynamics, discount } = *problem;
     let nudge =
@@ -93,7 +98,10 @@ fn nudges(problem: &Stopping, terms: &Terms) -> Vec<Nudge> {
     let by_spread = |step: f64| {
         nudge(Dynamics { spread: dynamics.spread * (1.0 + step), ..dynamics }, discount)
     };
-    let mut all = vec![by_rate(1.0), by_rate(-1.0), by_spread(VOL_STEP), by_spread(-VOL_STEP)];
+    let mut all = vec![by_rate(1.0), by_rate(-1.0)];
+    if !vega_follows(problem, terms) {
+        all.extend([by_spread(VOL_STEP), by_spread(-VOL_STEP)]);
+    }
     if let Some(vol) = dynamics.vol {
         let with = |vol| Dynamics { vol: Some(vol), ..dynamics };
         all.push(nudge(with(VolFactor { noise: vol.noise + NUDGE, ..vol }), discount));
@@ -114,6 +122,7 @@ fn add_dormant_factor(problem: &Stopping, vol: VolFactor, claims: &[Claim], foun
     };
     let woken = Nudge { problem: at(NUDGE), is_precise: false };
     for (premium, woken) in found.iter_mut().zip(premiums(&at(0.0), &[woken], claims, 1)) {
+        premium.changes.resize(BY_NOISE, Change::default());
         premium.changes.extend(woken.changes);
     }
 }
@@ -149,8 +158,12 @@ fn combine(
         None => (terms.theta(value, premium.by_start, gamma), 0.0),
         Some(_) => (-change(BY_TIME) / (NUDGE * terms.years), f64::NEG_INFINITY),
     };
-    let normal_vega =
-        (european.normal_vega + slope(BY_SPREAD, VOL_STEP * terms.local_normal)).max(floor);
+    let rho = slope(BY_RATE, rate_step(problem, terms));
+    let vega = match vega_follows(problem, terms) {
+        true => -2.0 * (terms.years * theta + terms.rate * rho) / terms.local_normal,
+        false => slope(BY_SPREAD, VOL_STEP * terms.local_normal),
+    };
+    let normal_vega = (european.normal_vega + vega).max(floor);
     let steepest = (terms.growth * terms.discount).max(1.0);
     let american = Greeks {
         price: (european.price + value.max(0.0)).max(intrinsic),
@@ -161,7 +174,7 @@ fn combine(
         theta: (european.theta + theta).min(0.0),
         vega: normal_vega * terms.state,
         normal_vega,
-        rho: european.rho + slope(BY_RATE, rate_step(problem, terms)),
+        rho: european.rho + rho,
         d_vol_of_vol: european.d_vol_of_vol + change(BY_NOISE) / NUDGE * terms.years.sqrt(),
         d_correlation: european.d_correlation + change(BY_CORRELATION) / NUDGE,
         early_exercise: None,

@@ -24,7 +24,10 @@ pub fn strip_with(spec: &Spec, strikes: &[f64], effort: Effort) -> Result<Strip,
     let (market, terms) = (&spec.market, Terms::of(spec));
     let mut payoffs = Vec::with_capacity(2 * strikes.len());
     for &strike in strikes {
-        payoffs.extend([Side::Call, Side::Put].map(|side| Payoff::of(market, strike, side)));
+        payoffs.extend([
+            Payoff::of(market, strike, Side::Call),
+            Payoff::of(market, strike, Side::Put),
+        ]);
     }
     let valued = value(spec, &terms, &payoffs, effort)?;
     // Adding zero turns a negative zero into a plain one.

@@ -88,6 +88,7 @@ impl Terms {
             - 0.5 * self.local_normal.powi(2) * gamma
     }
 
+    #[inline]
     pub fn european(&self, wing: &Wing, &Payoff { strike, sign }: &Payoff) -> Greeks {
         let held = if sign == self.wing_sign(strike) { 0.0 } else { sign };
         let price = self.discount * (wing.value + held * (self.forward - strike));

@@ -13,6 +13,7 @@ mod mesh;
 mod plan;
 mod remap;
 mod stopping;
+mod sweeps;
 mod two_factor;
 mod vol_step;
 

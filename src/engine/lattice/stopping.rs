@@ -10,10 +10,11 @@ use fearless_simd_macros::simd;
 use ndarray::Array2;
 use rayon::prelude::*;
 
-use super::backward::{ABREAST, Fold, Reward, Tile};
+use super::backward::Fold;
 use super::forward;
 use super::kernel::{Kernels, Sweep};
 use super::plan::{Lattice, Plan};
+use super::sweeps::{ABREAST, Reward, Tile};
 use crate::engine::dynamics::Dynamics;
 use crate::engine::simd::{LANES, Lanes, vectorized};
 
