@@ -36,6 +36,7 @@ pub struct UnderlyingConfig {
     pub expiries: Vec<String>,
 
     pub history: Option<HistorySource>,
+    #[serde(deserialize_with = "heading_or_number")]
     pub column: Option<String>,
     pub date_order: Option<DateOrder>,
     pub decimal: Option<DecimalMark>,
@@ -225,3 +226,16 @@ impl fmt::Display for HistorySource {
 /// A history built into the binary.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Sample(pub &'static [u8]);
+
+fn heading_or_number<'de, D: Deserializer<'de>>(input: D) -> Result<Option<String>, D::Error> {
+    #[derive(Deserialize)]
+    #[serde(untagged, expecting = "a column's heading, or its number from 1")]
+    enum Column {
+        Heading(String),
+        Number(u32),
+    }
+    Ok(Some(match Column::deserialize(input)? {
+        Column::Heading(heading) => heading,
+        Column::Number(number) => number.to_string(),
+    }))
+}

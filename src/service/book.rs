@@ -151,7 +151,10 @@ impl Underlying {
             self.close()
                 .is_none_or(|close| close.date <= day || Some(close.date) == mark.after_close)
         };
-        self.spot_mark.as_ref().filter(is_live)
+        let instrument = (self.config.quote, self.config.position);
+        let is_same_instrument =
+            |mark: &&Mark| mark.instrument.is_none_or(|then| then == instrument);
+        self.spot_mark.as_ref().filter(is_live).filter(is_same_instrument)
     }
 
     pub fn rate(&self) -> f64 {

@@ -24,6 +24,9 @@ pub struct Calibration {
     pub model: ModelName,
     pub exercise: Exercise,
     pub quote: Quote,
+    /// The underlying's `position` then. Under another, or another `quote`, this is not used.
+    #[serde(default)]
+    pub position: Option<usize>,
     /// The spot of the quotes, in quoted units.
     pub spot: f64,
     /// Continuously compounded, per year.
@@ -82,6 +85,7 @@ impl Underlying {
         let saved = self.calibrations.values().map(|saved| &**saved);
         saved
             .filter(|saved| saved.quote == self.config.quote)
+            .filter(|saved| saved.position.is_none_or(|then| then == self.config.position))
             .filter(|saved| saved.serves(Some(horizon.day), horizon.tenor.as_deref()))
             .max_by_key(|saved| saved.fitted_at)
     }

@@ -13,6 +13,7 @@ use super::book::{Book, Job, MODELS, Underlying, model_name, recurrence};
 use crate::config::Schedule;
 use crate::fit::{Fit, FitModel};
 use crate::history::Observation;
+use crate::model::Quote;
 use crate::store::{Change, Record, StoreError};
 
 /// Named `spot` or `rate`.
@@ -32,6 +33,9 @@ pub struct Mark {
     pub at: Timestamp,
     /// The date of the close known then. East of the configured time zone it can be tomorrow's.
     pub after_close: Option<Date>,
+    /// The `quote` and `position` that the underlying had then.
+    #[serde(default)]
+    pub instrument: Option<(Quote, usize)>,
 }
 
 /// The last finished run of a job.

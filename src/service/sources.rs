@@ -3,6 +3,9 @@
 use std::borrow::Cow;
 use std::io::Read;
 
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+
 use super::fetch;
 use crate::config::{Config, HistorySource, UnderlyingConfig};
 use crate::history::{self, Observation, Series, Warning};
@@ -46,7 +49,7 @@ impl Sources {
 
     /// The series, and the reader's warnings. Where both have a date and contract, the upload wins.
     pub fn read(self, own: &UnderlyingConfig) -> Result<(Series, Vec<Warning>), String> {
-        let (configured, warnings) = match &own.history {
+        let (configured, mut warnings) = match &own.history {
             None if self.uploaded.is_empty() => {
                 return Err(
                     "there is no history: upload one, or set history in the configuration".into()
@@ -64,8 +67,21 @@ impl Sources {
                 value,
             });
         }
-        Ok((Series::new(configured).merged(uploaded), warnings))
+        let series = Series::new(configured).merged(uploaded);
+        warnings.extend(dated_ahead(&series));
+        Ok((series, warnings))
     }
+}
+
+/// The last price is the spot, so one mistyped year would hold it there.
+pub(super) fn dated_ahead(series: &Series) -> Option<Warning> {
+    let last = series.observations().last()?;
+    let tomorrow = TimeZone::UTC.to_datetime(Timestamp::now()).date().tomorrow().ok()?;
+    let detail = format!(
+        "the last price, {}, is dated {}, which is in the future, and is the spot until a later one comes: correct the file, or clear the uploads",
+        last.value, last.date
+    );
+    (last.date > tomorrow).then(|| Warning { code: "future_date".into(), detail })
 }
 
 fn read_configured(

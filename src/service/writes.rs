@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::calibration::Calibration;
 use super::records::{self, CALIBRATION, MARK, Mark};
+use super::sources::dated_ahead;
 use super::{Failure, Service, Underlying, model_name};
 use crate::fit::{Fit, FitModel};
 use crate::history::{self, Observation, ReadOptions, Reading};
@@ -29,7 +30,10 @@ impl Service {
             Failure::invalid(refusal.code, "spot", detail)
         })?;
         let (at, after_close) = (records::now(), underlying.close().map(|close| close.date));
-        let put = |name, value| records::put(id, MARK, name, &Mark { value, at, after_close });
+        let instrument = Some((underlying.config.quote, underlying.config.position));
+        let put = |name, value| {
+            records::put(id, MARK, name, &Mark { value, at, after_close, instrument })
+        };
         let changes = [Some(put("spot", spot)), rate.map(|rate| put("rate", rate))];
         Ok(self.commit(changes.into_iter().flatten().collect()).await?)
     }
@@ -69,9 +73,10 @@ impl Service {
     ) -> Result<Reading, Failure> {
         let underlying = self.book().get(id)?.clone();
         let read = move |_: &_| {
-            let reading = history::read(file.as_ref(), &options).map_err(|error| {
+            let mut reading = history::read(file.as_ref(), &options).map_err(|error| {
                 Failure::invalid(error.code, error.option.unwrap_or("body"), error.detail)
             })?;
+            reading.warnings.extend(dated_ahead(&reading.series));
             let rows = rows(reading.series.observations(), &underlying)?;
             Ok::<_, Failure>((reading, rows))
         };

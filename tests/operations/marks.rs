@@ -32,3 +32,37 @@ async fn the_close_of_a_later_day_replaces_a_mark_but_not_one_set_after_it() {
     assert_eq!(app.get("/underlyings").await.ok()["underlyings"][0]["spot"], 99.25);
     assert_eq!(app.put(SPOT, json!({"spot": 98.5})).await.ok()["spot"], 98.5);
 }
+
+#[tokio::test]
+async fn a_price_dated_in_the_future_is_pointed_out_wherever_it_is_used() {
+    let app = app_on(&format!("{ONE_FILE}column = 2")).await;
+    let warns = |answer: serde_json::Value| answer["warnings"].to_string().contains("future_date");
+    assert!(!warns(app.post("/price", PRICE_A).await.ok()));
+    assert!(warns(app.post("/underlyings/A/history", "date,price\n2162-12-21,55\n").await.ok()));
+    app.finished("A", "one_factor").await;
+    assert!(warns(app.post("/price", PRICE_A).await.ok()));
+}
+
+#[tokio::test]
+async fn a_mark_and_a_calibration_do_not_pass_to_another_contract() {
+    let app = app_on(ONE_FILE).await;
+    app.put(SPOT, json!({"spot": 101.5})).await.ok();
+    let quotes = [(95, 8.2), (100, 5.0), (105, 2.7)]
+        .map(|(strike, price)| json!({"strike": strike, "side": "call", "price": price}));
+    app.post(
+        "/calibrate",
+        json!({"underlying": "A", "expiry": "3M", "quotes": quotes, "save": true}),
+    )
+    .await
+    .ok();
+    let priced = async |app: &crate::TestApp| {
+        let strip = app.post("/price", json!({"underlying": "A", "expiry": "3M"})).await.ok();
+        (strip["spot"].clone(), strip["fit"]["source"].clone())
+    };
+    assert_eq!(priced(&app).await, (json!(101.5), json!("quotes")));
+
+    app.write("pathint.toml", &format!("{ONE_FILE}position = 2"));
+    let app = app.restart().await;
+    app.refit("A", "one_factor").await;
+    assert_eq!(priced(&app).await, (json!(last_price(&sample())), json!("history")));
+}

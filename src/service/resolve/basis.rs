@@ -13,7 +13,8 @@ use crate::service::wire::{
 use crate::service::{Failure, Underlying};
 
 /// The warnings of a fit or a calibration that put its prices in doubt.
-const TELLING: [&str; 9] = [
+const TELLING: [&str; 10] = [
+    "future_date",
     "spacing",
     "large_move",
     "hardly_moves",

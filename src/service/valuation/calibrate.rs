@@ -248,6 +248,7 @@ fn record(
         model,
         exercise,
         quote,
+        position: Some(underlying.config.position),
         spot,
         rate,
         years,
