@@ -5,7 +5,10 @@
 use std::hint::black_box;
 use std::time::Duration;
 
-use criterion::{BenchmarkId, Criterion, criterion_group, criterion_main};
+use criterion::{BenchmarkId, Criterion, Throughput, criterion_group, criterion_main};
+use fearless_simd::prelude::*;
+use fearless_simd::{dispatch, f64x8};
+use fearless_simd_macros::simd;
 use pathint::model::{Asset, Exercise, Market, Quote, Shape, VolProcess};
 use pathint::pricing::{Model, Spec, Tree, strip};
 
@@ -73,5 +76,27 @@ fn strips(criterion: &mut Criterion) {
     }
 }
 
-criterion_group!(benches, strips);
+/// The core's arithmetic peak: multiply-adds on eight numbers, none waiting for another.
+fn peak(criterion: &mut Criterion) {
+    const CHAINS: usize = 12;
+    const ROUNDS: usize = 10_000;
+    #[simd]
+    fn spin<S: Simd>(simd: S, factor: f64) -> f64 {
+        let mut chains: [f64x8<S>; CHAINS] = std::array::from_fn(|k| f64x8::splat(simd, k as f64));
+        for _ in 0..ROUNDS {
+            for chain in &mut chains {
+                *chain = chain.mul_add(factor, factor);
+            }
+        }
+        chains.iter().map(|chain| chain.reduce_sum()).sum()
+    }
+    let mut group = criterion.benchmark_group("peak");
+    group.throughput(Throughput::Elements((CHAINS * ROUNDS) as u64));
+    group.bench_function("vector_multiply_adds", |bencher| {
+        bencher
+            .iter(|| dispatch!(pathint::engine::simd::level(), simd => spin(simd, black_box(0.5))));
+    });
+}
+
+criterion_group!(benches, strips, peak);
 criterion_main!(benches);

@@ -253,7 +253,7 @@ fn what_is_left_out_or_assumed_is_reported() {
     }
     for (text, code) in [
         ("date,close,volume\n2024-01-12,1234.5,7\n2024-01-15,12", "uneven_row"),
-        ("date,close,volume\n2024-01-12,999.5,\n2024-01-15,1,234.5,", "uneven_row"),
+        ("date,close,volume\n2024-01-12,999.5,\n2024-01-15,1,234,", "uneven_row"),
         ("date,close,settle\n2024-01-12,1,\n2024-01-15,2,", "assumed_column"),
         ("date,close\n2024-01-11,1\n2024-12-02,2\n2024-01-15,3\n2024-01-16,4", "out_of_order"),
         ("date,close\n01.02.2024,1\n02.02.2024,2", "assumed_date_order"),
