@@ -76,7 +76,7 @@ def serve(binary: str, underlyings: int) -> Iterator[Service]:
         with (folder / "log").open("w") as log, subprocess.Popen(command, stderr=log) as process:
             try:
                 service = Service("", process.pid, folder)
-                wait_for("the start", lambda: "\n" in service.log())
+                wait_for("the start", lambda: bool(re.search("listening on .*\n", service.log())))
                 service.address = find(r'listening on http://([^"]+)', service.log())
                 wait_for("readiness", lambda: service.call("GET", "/readyz")[0] == 200)
                 yield service

@@ -111,12 +111,11 @@ pub fn premiums(
     let [coarse, fine] = Lattice::pair(&problem.dynamics, &plan);
     let base = Nudge { problem: *problem, is_precise: true };
     let on_both = |Nudge { problem, is_precise }: &Nudge| {
-        rayon::join(
-            || is_precise.then(|| outcomes(&fine, problem, claims)),
-            || outcomes(&coarse, problem, claims),
-        )
+        (is_precise.then(|| outcomes(&fine, problem, claims)), outcomes(&coarse, problem, claims))
     };
-    let runs: Vec<_> = [&base].into_par_iter().chain(nudges).map(on_both).collect();
+    let all = [&base].into_par_iter().chain(nudges);
+    let runs: Vec<_> =
+        all.with_min_len(items_a_thread(problem, claims.len())).map(on_both).collect();
     let premium = |index: usize| {
         let pair = |run: usize| (runs[run].0.as_ref().map(|fine| fine[index]), runs[run].1[index]);
         let (sharp, rough) = (pair(0).0.unwrap_or_default(), pair(0).1);
@@ -137,6 +136,11 @@ pub fn premiums(
         }
     };
     (0..claims.len()).map(premium).collect()
+}
+
+/// A millisecond's work stays on its thread, as waking another can take longer than that.
+fn items_a_thread(problem: &Stopping, claims: usize) -> usize {
+    if problem.dynamics.vol.is_none() && claims <= 256 { usize::MAX } else { 1 }
 }
 
 /// One claim on one lattice.
@@ -212,7 +216,8 @@ fn fold(lattice: &Lattice, problem: &Stopping, batches: &[(Region, Vec<Claim>)])
         };
         claims.iter().enumerate().map(outcome).collect::<Vec<_>>()
     };
-    batches.par_iter().flat_map_iter(fold_batch).collect()
+    let grain = items_a_thread(problem, batches.len() * ABREAST * LANES);
+    batches.par_iter().with_min_len(grain).flat_map_iter(fold_batch).collect()
 }
 
 /// The payoff at each node at time 1, and its expectation under each row of `masses`.
