@@ -3,7 +3,7 @@
 use crate::model::{Cutoffs, Shape};
 
 /// dX = v·q·X dW, where q is the lognormal volatility σ₀F(S)/S·√T and v = σ/σ₀ (Eq 18).
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Dynamics {
     pub shape: Shape,
     /// S at the start.
@@ -17,7 +17,7 @@ pub struct Dynamics {
 }
 
 /// v = 1 + `drift`·t + `noise`·z, where z is a standard Brownian motion.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct VolFactor {
     /// ε√T/σ₀.
     pub noise: f64,

@@ -100,7 +100,7 @@ impl Plan {
         }
     }
 
-    pub fn for_stopping(dynamics: &Dynamics) -> Self {
+    pub fn for_stopping(dynamics: &Dynamics, discount: f64) -> Self {
         // Carry that outruns the noise confines the premium to a layer this much thinner.
         let thinning = (dynamics.growth.abs() / dynamics.spread).max(1.0);
         if let Some(vol) = dynamics.vol {
@@ -120,7 +120,9 @@ impl Plan {
         }
         let (plan, thinning) = (Self::one_factor(dynamics), thinning.min(1e3));
         let opening = 2.0 * thinning.ln();
-        Self {
+        // A small rT puts the boundary far out in the tail, and a large spread bends it.
+        let is_hard = discount.abs() < 0.003 || dynamics.spread > 0.8;
+        let plan = Self {
             grading: Grading {
                 spacing: 0.028 / thinning,
                 core: 0.6 / thinning,
@@ -132,7 +134,8 @@ impl Plan {
             clock: Clock::Closing { opening },
             largest_correction: 3e-4,
             ..plan
-        }
+        };
+        plan.refined(if is_hard { 1.4 } else { 1.0 })
     }
 
     pub fn refined(mut self, factor: f64) -> Self {

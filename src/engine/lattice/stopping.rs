@@ -107,8 +107,10 @@ pub fn premiums(
     claims: &[Claim],
     refinement: usize,
 ) -> Vec<Premium> {
-    let plan = Plan::for_stopping(&problem.dynamics).refined(refinement as f64);
-    let [coarse, fine] = Lattice::pair(&problem.dynamics, &plan);
+    let plan = Plan::for_stopping(&problem.dynamics, problem.discount).refined(refinement as f64);
+    let lattices = Lattice::pair(&problem.dynamics, &plan);
+    let [coarse, fine] =
+        lattices.each_ref().map(|lattice| Prepared::new(lattice, problem.dynamics));
     let base = Nudge { problem: *problem, is_precise: true };
     let on_both = |Nudge { problem, is_precise }: &Nudge| {
         (is_precise.then(|| outcomes(&fine, problem, claims)), outcomes(&coarse, problem, claims))
@@ -151,8 +153,44 @@ struct Outcome {
     stop_now: bool,
 }
 
+/// What depends on the diffusion alone, made when first needed. A nudge to the discount shares it.
+struct Prepared<'a> {
+    lattice: &'a Lattice,
+    dynamics: Dynamics,
+    offsets: OnceLock<Vec<f64>>,
+    /// Up and down; one factor only.
+    kernels: [OnceLock<Kernels>; 2],
+    masses: OnceLock<Array2<f64>>,
+}
+
+impl<'a> Prepared<'a> {
+    fn new(lattice: &'a Lattice, dynamics: Dynamics) -> Self {
+        Self {
+            lattice,
+            dynamics,
+            offsets: OnceLock::new(),
+            kernels: Default::default(),
+            masses: OnceLock::new(),
+        }
+    }
+
+    fn kernels(&self, sweep: Sweep) -> &Kernels {
+        self.kernels[sweep as usize]
+            .get_or_init(|| Kernels::all(self.lattice, &self.dynamics, sweep))
+    }
+
+    fn masses(&self) -> &Array2<f64> {
+        self.masses.get_or_init(|| match self.dynamics.vol {
+            None => forward::one_factor(self.lattice, &self.dynamics, self.kernels(Sweep::Up), 3),
+            Some(_) => forward::marginals(self.lattice, &self.dynamics, 3),
+        })
+    }
+}
+
 /// Folds the claims that share a region side by side, and skips those that never stop early.
-fn outcomes(lattice: &Lattice, problem: &Stopping, claims: &[Claim]) -> Vec<Outcome> {
+fn outcomes(base: &Prepared, problem: &Stopping, claims: &[Claim]) -> Vec<Outcome> {
+    let own = Prepared::new(base.lattice, problem.dynamics);
+    let prepared = if problem.dynamics == base.dynamics { base } else { &own };
     let (mut batches, mut order) = (Vec::new(), Vec::new());
     for region in [Region::Above, Region::Below, Region::Band] {
         let is_member = |&index: &usize| problem.region(&claims[index]) == Some(region);
@@ -166,24 +204,16 @@ fn outcomes(lattice: &Lattice, problem: &Stopping, claims: &[Claim]) -> Vec<Outc
     if !order.is_empty() {
         order
             .into_iter()
-            .zip(fold(lattice, problem, &batches))
+            .zip(fold(prepared, problem, &batches))
             .for_each(|(index, outcome)| all[index] = outcome);
     }
     all
 }
 
-fn fold(lattice: &Lattice, problem: &Stopping, batches: &[(Region, Vec<Claim>)]) -> Vec<Outcome> {
-    let (mesh, dynamics) = (&lattice.mesh, &problem.dynamics);
-    let [upward, downward] = [OnceLock::new(), OnceLock::new()];
-    let kernels = |sweep| {
-        (if sweep == Sweep::Up { &upward } else { &downward })
-            .get_or_init(|| Kernels::all(lattice, dynamics, sweep))
-    };
-    let masses = match dynamics.vol {
-        None => forward::one_factor(lattice, dynamics, kernels(Sweep::Up), 3),
-        Some(_) => forward::marginals(lattice, dynamics, 3),
-    };
-    let offsets = mesh.offsets();
+fn fold(prepared: &Prepared, problem: &Stopping, batches: &[(Region, Vec<Claim>)]) -> Vec<Outcome> {
+    let (lattice, dynamics, masses) = (prepared.lattice, &problem.dynamics, prepared.masses());
+    let mesh = &lattice.mesh;
+    let offsets = prepared.offsets.get_or_init(|| mesh.offsets());
     let weights = mesh.start_weights(dynamics, lattice.slices[0].length);
     let fold_batch = |(region, claims): &(Region, Vec<Claim>)| {
         let sweeps: &[Sweep] = match region {
@@ -191,13 +221,12 @@ fn fold(lattice: &Lattice, problem: &Stopping, batches: &[(Region, Vec<Claim>)])
             Region::Below => &[Sweep::Down],
             Region::Band => &[Sweep::Up, Sweep::Down],
         };
-        let (payoff, held) =
-            vectorized!(at_the_end(&problem.reward(claims, 1.0), &offsets, &masses));
-        let fold = Fold { lattice, dynamics, offsets: &offsets, sweeps };
+        let (payoff, held) = vectorized!(at_the_end(&problem.reward(claims, 1.0), offsets, masses));
+        let fold = Fold { lattice, dynamics, offsets, sweeps };
         let reward = |time| problem.reward(claims, time);
         let values = match dynamics.vol {
             None => fold.one_factor(
-                &sweeps.iter().map(|&sweep| kernels(sweep)).collect::<Vec<_>>(),
+                &sweeps.iter().map(|&sweep| prepared.kernels(sweep)).collect::<Vec<_>>(),
                 payoff,
                 reward,
             ),
