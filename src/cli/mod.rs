@@ -7,6 +7,7 @@ mod calibrate;
 mod check;
 mod completions;
 mod fit;
+mod heap;
 mod history;
 mod history_args;
 mod indicator;

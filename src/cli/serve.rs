@@ -43,6 +43,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     if config.compute.avx2_only {
         crate::engine::simd::restrict_to_avx2();
     }
+    super::heap::keep_scratch_memory();
     let runtime = tokio::runtime::Runtime::new()?;
     let outcome = runtime.block_on(serve(config, origin));
     // A download or a read that hangs must not keep the process alive.
